@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-from google.protobuf.internal.containers import RepeatedCompositeFieldContainer
 
 from pdvg._geodesy import Plane
 from pdvg.v1 import budget_pb2, evaluation_pb2, geometry_pb2, planner_service_pb2
@@ -15,7 +15,11 @@ from pdvg_service.engine import results
 from pdvg_service.engine.arrays import Floats
 from pdvg_service.engine.scenario import Scenario
 
-_Warnings = RepeatedCompositeFieldContainer[evaluation_pb2.Warning]
+if TYPE_CHECKING:  # The module is private to protobuf, so only the type checker may depend on it.
+    from google.protobuf.internal.containers import RepeatedCompositeFieldContainer
+
+    _Warnings = RepeatedCompositeFieldContainer[evaluation_pb2.Warning]
+
 _POINT_FIELDS = ("north_m", "east_m", "latitude_deg", "longitude_deg")
 _SPARE_BYTES = 1024
 """For framing, and for the warning that says a list was abridged."""
@@ -211,7 +215,7 @@ def _fill_point(message: geometry_pb2.Point, values: Iterable[float]) -> None:
 
 
 def _fill_warnings(
-    warnings: _Warnings, linearisation: Sequence[str], projection: str | None
+    warnings: "_Warnings", linearisation: Sequence[str], projection: str | None
 ) -> None:
     sizes = (ITEM_BYTES + len(text.encode()) for text in linearisation)
     kept = leading_count(sizes, WARNINGS_BYTES - 2 * _SPARE_BYTES)
@@ -222,7 +226,7 @@ def _fill_warnings(
     _note_omission(warnings, "first", kept, len(linearisation), "linearisation warnings")
 
 
-def _note_omission(warnings: _Warnings, end: str, kept: int, total: int, things: str) -> None:
+def _note_omission(warnings: "_Warnings", end: str, kept: int, total: int, things: str) -> None:
     if kept < total:
         warnings.add(
             kind=evaluation_pb2.WARNING_KIND_ABRIDGED,
