@@ -1,13 +1,37 @@
-"""Generates client/pdvg/v1 from proto/. With --check, fails if the committed code is stale."""
+"""Generates client/pdvg/v1 from proto/. With --check, fails if the committed code is stale.
 
+Generated code refuses to load on a protobuf or grpcio that is older than its generator, so the
+generator is the oldest that the SDK supports. That grpcio-tools cannot share an environment with
+the newest protobuf. The first run therefore installs it into a folder of its own, inside the
+virtual environment, and later runs find it there.
+"""
+
+import os
 import subprocess
 import sys
 import sysconfig
 import tempfile
+import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 TARGET = ROOT / "client" / "pdvg" / "v1"
+
+
+def install_generator() -> Path:
+    """The folder that holds the pinned grpcio-tools, which is installed if it is missing."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    [requirement] = project["dependency-groups"]["generate"]
+    folder = Path(sys.prefix, "generators", requirement.replace("==", "-"))
+    if not folder.is_dir():
+        folder.parent.mkdir(exist_ok=True)
+        # The compiler is self-contained, so it needs none of the packages that it declares.
+        pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps"]
+        with tempfile.TemporaryDirectory(dir=folder.parent) as staging:
+            unpacked = Path(staging, "unpacked")
+            subprocess.run([*pip, "--target", unpacked, requirement], check=True)
+            unpacked.rename(folder)  # An interrupted install leaves no half-filled folder.
+    return folder
 
 
 def generate() -> dict[str, bytes]:
@@ -15,11 +39,12 @@ def generate() -> dict[str, bytes]:
     protos = sorted(str(p.relative_to(ROOT / "proto")) for p in ROOT.glob("proto/pdvg/v1/*.proto"))
     plugin = Path(sysconfig.get_path("scripts")) / "protoc-gen-mypy"
     protoc = [sys.executable, "-m", "grpc_tools.protoc", f"--proto_path={ROOT / 'proto'}"]
+    environment = {**os.environ, "PYTHONPATH": str(install_generator())}
     with tempfile.TemporaryDirectory() as out:
         messages = [f"--plugin={plugin}", f"--python_out={out}", f"--mypy_out=quiet:{out}"]
-        subprocess.run([*protoc, *messages, *protos], check=True)
+        subprocess.run([*protoc, *messages, *protos], check=True, env=environment)
         service = [f"--grpc_python_out={out}", "pdvg/v1/planner_service.proto"]
-        subprocess.run([*protoc, *service], check=True)
+        subprocess.run([*protoc, *service], check=True, env=environment)
         files = {p.name: p.read_bytes() for p in Path(out, "pdvg", "v1").iterdir()}
     return {**files, "__init__.py": b'"""Generated from proto/pdvg/v1 by `make generate`."""\n'}
 

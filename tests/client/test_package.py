@@ -2,8 +2,20 @@ import subprocess
 import sys
 import tomllib
 
+from packaging.requirements import Requirement
+from packaging.version import Version
+
 import pdvg
 from tests.operations import ROOT
+
+
+def floors(requirements):
+    return {
+        requirement.name: Version(clause.version)
+        for requirement in map(Requirement, requirements)
+        for clause in requirement.specifier
+        if clause.operator == ">="
+    }
 
 
 def test_the_sdks_dependencies_and_version_are_the_roots():
@@ -11,7 +23,9 @@ def test_the_sdks_dependencies_and_version_are_the_roots():
         tomllib.loads((folder / "pyproject.toml").read_text())["project"]
         for folder in (ROOT, ROOT / "client")
     )
-    assert {*sdk["dependencies"], *sdk["optional-dependencies"]["plot"]} <= {*root["dependencies"]}
+    served = floors(root["dependencies"])
+    for name, floor in floors(sdk["dependencies"] + sdk["optional-dependencies"]["plot"]).items():
+        assert floor <= served[name], name
     assert sdk["requires-python"] == root["requires-python"]
     assert pdvg.__version__ == root["version"]
 

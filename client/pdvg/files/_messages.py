@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.message import Message
 
+from pdvg._protobuf import is_repeated
 from pdvg.errors import FileError
 from pdvg.files._input import shown
 from pdvg.files._scalars import Mismatch, convert, expected, is_null, nearest
@@ -88,7 +89,7 @@ class _Reader:
                 continue
             given[field.name] = key
             # A null leaves the field unset. A YAML scalar left blank is more likely forgotten.
-            blank = value == "" and not (field.message_type or field.is_repeated)
+            blank = value == "" and not (field.message_type or is_repeated(field))
             if is_null(value) and (not blank or field.type == FieldDescriptor.TYPE_STRING):
                 continue
             oneof = field.containing_oneof
@@ -97,7 +98,7 @@ class _Reader:
             self._field(message, field, value, inner, here)
 
     def _field(self, message: Any, field: Any, node: Any, path: str, position: Position) -> None:
-        if field.is_repeated:
+        if is_repeated(field):
             self._list(getattr(message, field.name), field, node, path, position)
         elif field.message_type:
             child = getattr(message, field.name)

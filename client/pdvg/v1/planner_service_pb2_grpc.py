@@ -5,7 +5,7 @@ import warnings
 
 from pdvg.v1 import planner_service_pb2 as pdvg_dot_v1_dot_planner__service__pb2
 
-GRPC_GENERATED_VERSION = '1.86.0'
+GRPC_GENERATED_VERSION = '1.71.0'
 GRPC_VERSION = grpc.__version__
 _version_not_supported = False
 
@@ -18,14 +18,14 @@ except ImportError:
 if _version_not_supported:
     raise RuntimeError(
         f'The grpc package installed is at version {GRPC_VERSION},'
-        + ' but the generated code in pdvg/v1/planner_service_pb2_grpc.py depends on'
+        + f' but the generated code in pdvg/v1/planner_service_pb2_grpc.py depends on'
         + f' grpcio>={GRPC_GENERATED_VERSION}.'
         + f' Please upgrade your grpc module to grpcio>={GRPC_GENERATED_VERSION}'
         + f' or downgrade your generated code using grpcio-tools<={GRPC_VERSION}.'
     )
 
 
-class PlannerServiceStub:
+class PlannerServiceStub(object):
     """Stateless: every call carries its scenario, and the same request gives the same answer.
 
     An error carries a google.rpc.Status with an ErrorInfo of domain "pdvg":
@@ -70,7 +70,7 @@ class PlannerServiceStub:
                 _registered_method=True)
 
 
-class PlannerServiceServicer:
+class PlannerServiceServicer(object):
     """Stateless: every call carries its scenario, and the same request gives the same answer.
 
     An error carries a google.rpc.Status with an ErrorInfo of domain "pdvg":
@@ -153,7 +153,7 @@ def add_PlannerServiceServicer_to_server(servicer, server):
 
 
  # This class is part of an EXPERIMENTAL API.
-class PlannerService:
+class PlannerService(object):
     """Stateless: every call carries its scenario, and the same request gives the same answer.
 
     An error carries a google.rpc.Status with an ErrorInfo of domain "pdvg":
