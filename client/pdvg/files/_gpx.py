@@ -6,9 +6,9 @@ from xml.etree.ElementTree import Element, tostring
 import gpxpy
 from gpxpy.gpx import GPX, GPXException, GPXRoute, GPXRoutePoint
 
-from pdvg.files import _places
-from pdvg.files._input import Source, shown
-from pdvg.files._places import Export
+from pdvg.files._io.input import Source, shown
+from pdvg.files._paths import places as _places
+from pdvg.files._paths.places import Export
 from pdvg.v1.scenario_pb2 import Scenario
 from pdvg.v1.trajectory_pb2 import Route, Trajectory
 

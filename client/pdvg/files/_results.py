@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from google.protobuf.message import Message
 
 from pdvg.errors import FileError
-from pdvg.files import _documents, _json, _messages
-from pdvg.files._input import MIB, FilePath, extension_of, read
-from pdvg.files._output import check_extension, check_writable, write_atomically
+from pdvg.files._documents import formats, json_text, messages
+from pdvg.files._io.input import MIB, FilePath, extension_of, read
+from pdvg.files._io.output import check_extension, check_writable, write_atomically
 from pdvg.v1.planner_service_pb2 import (
     ErrorBudgetResponse,
     EvaluatePathResponse,
@@ -33,19 +33,19 @@ def save_result(result: "Result | Response", path: FilePath) -> None:
     if extension_of(path) == ".csv":
         save_csv(result, path)
     else:
-        _documents.save(_tree(result), path, _MAX_BYTES)
+        formats.save(_tree(result), path, _MAX_BYTES)
 
 
 def load_result(path: FilePath) -> Result:
     """Read what `save_result` or `pdvg ... --json` wrote, as the view that the call returned."""
     from pdvg import results
 
-    document = _documents.parse(read(path, _MAX_BYTES, "a result"))
-    kind = _messages.best_fit(document, RESPONSES)
+    document = formats.parse(read(path, _MAX_BYTES, "a result"))
+    kind = messages.best_fit(document, RESPONSES)
     if kind is None:
         raise document.source.error("not a saved plan, evaluation, budget or Monte Carlo result")
     views: tuple[Any, ...] = (results.Evaluation, results.Plan, results.Budget, results.MonteCarlo)
-    view: Result = views[RESPONSES.index(kind)](_messages.build(document, kind))
+    view: Result = views[RESPONSES.index(kind)](messages.build(document, kind))
     return view
 
 
@@ -55,7 +55,7 @@ def save_csv(result: "Result | Response", path: FilePath, *, series: bool = Fals
     A plan, an evaluation or a Monte Carlo result has a row for each sample. A budget has a row for
     each source or, with `series=True`, for each time of its series.
     """
-    from pdvg.files import _csv_writer
+    from pdvg.files._csv import writer as _csv_writer
 
     response = _response(result)
     try:
@@ -77,18 +77,18 @@ def save_csv(result: "Result | Response", path: FilePath, *, series: bool = Fals
 
 def check_result_output(path: FilePath) -> None:
     """Raise FileError now, before any computing, if `save_result` cannot write there."""
-    check_extension(path, (*_documents.EXTENSIONS, ".csv"), "a result", optional=True)
+    check_extension(path, (*formats.EXTENSIONS, ".csv"), "a result", optional=True)
     check_writable(path)
 
 
 def result_json(result: "Result | Response") -> str:
     """The text that `save_result` writes to a `.json` file."""
-    return _json.dump(_tree(result)).decode()
+    return json_text.dump(_tree(result)).decode()
 
 
 def _tree(result: "Result | Response") -> Any:
     # With defaults, so that `"valid": false` is spelled out.
-    return _documents.to_tree(_response(result), with_defaults=True)
+    return formats.to_tree(_response(result), with_defaults=True)
 
 
 def _response(result: object) -> Response:

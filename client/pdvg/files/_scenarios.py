@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from pdvg.errors import FileError
-from pdvg.files import _documents, _messages
-from pdvg.files._input import MIB, FilePath, Source, read, shown
-from pdvg.files._scalars import nearest
+from pdvg.files._documents import formats, messages
+from pdvg.files._documents.scalars import nearest
+from pdvg.files._io.input import MIB, FilePath, Source, read, shown
 from pdvg.v1.scenario_pb2 import Scenario
 
 _EXAMPLES = Path(__file__).parent.parent / "examples"
@@ -23,7 +23,7 @@ def load_scenario(path: FilePath) -> Scenario:
 
 def save_scenario(scenario: Scenario, path: FilePath) -> None:
     """Write a scenario: as JSON to `.json`, as YAML to `.yaml` or `.yml`."""
-    _documents.save(_documents.to_tree(scenario), path, _MAX_BYTES)
+    formats.save(formats.to_tree(scenario), path, _MAX_BYTES)
 
 
 def example_names() -> list[str]:
@@ -48,4 +48,4 @@ def load_example(name: str) -> Scenario:
 
 
 def _scenario(source: Source) -> Scenario:
-    return _messages.build(_documents.parse(source), Scenario)
+    return messages.build(formats.parse(source), Scenario)

@@ -5,7 +5,8 @@ from typing import Any
 import click
 
 import pdvg
-from pdvg.files import _documents, _input, _messages
+from pdvg.files._documents import formats, messages
+from pdvg.files._io.input import MIB, read
 from pdvg_service.cli import _flags, _job, _outputs, _progress
 from pdvg_service.cli._connection import Connection, compute_flags
 from pdvg_service.cli._exit import Exit, bad_input
@@ -123,8 +124,8 @@ def budget(
 
 
 def _load_navigation(file: str) -> pdvg.Navigation:
-    source = _input.read(input_path(file), _input.MIB, "a navigation file")
-    return _messages.build(_documents.parse(source), pdvg.Navigation)
+    source = read(input_path(file), MIB, "a navigation file")
+    return messages.build(formats.parse(source), pdvg.Navigation)
 
 
 @click.command("monte-carlo", cls=_flags.Command)

@@ -9,8 +9,8 @@ import click
 
 import pdvg
 from pdvg._display import risk_text, source_name
-from pdvg.files._input import extension_of
-from pdvg.files._output import check_writable, write_atomically
+from pdvg.files._io.input import extension_of
+from pdvg.files._io.output import check_writable, write_atomically
 from pdvg.files._results import result_json
 from pdvg_service.cli import _flags, _job, _outputs, _progress
 from pdvg_service.cli._connection import Connection, compute_flags

@@ -10,9 +10,9 @@ import click
 
 import pdvg
 from pdvg._display import printable, risk_text
-from pdvg.files._input import extension_of
-from pdvg.files._output import check_writable
-from pdvg.files._paths import check_route_output
+from pdvg.files._io.input import extension_of
+from pdvg.files._io.output import check_writable
+from pdvg.files._paths.api import check_route_output
 from pdvg.files._results import result_json
 from pdvg_service.cli import _progress
 from pdvg_service.cli._connection import Connection

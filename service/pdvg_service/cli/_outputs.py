@@ -8,8 +8,8 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 import pdvg
-from pdvg.files._input import extension_of
-from pdvg.files._output import check_writable, write_atomically
+from pdvg.files._io.input import extension_of
+from pdvg.files._io.output import check_writable, write_atomically
 from pdvg_service.cli import _flags, _terminal
 from pdvg_service.cli._exit import Exit, Failure, bad_input
 

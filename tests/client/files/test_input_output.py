@@ -9,7 +9,7 @@ import zipfile
 import pytest
 
 import pdvg
-from pdvg.files._output import write_atomically
+from pdvg.files._io.output import write_atomically
 from tests.client.files.support import GEODETIC, SAMPLES, refusal, route, scenario
 
 SAVED_AS = {

@@ -9,7 +9,7 @@ import pytest
 from pymavlink import mavwp
 
 import pdvg
-from pdvg.files._paths import check_route_output
+from pdvg.files._paths.api import check_route_output
 from tests.client.files.support import (
     ALTITUDE,
     GEODETIC,

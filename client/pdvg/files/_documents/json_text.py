@@ -7,8 +7,8 @@ from functools import partial
 from typing import Any
 
 from pdvg.errors import FileError
-from pdvg.files._input import MAX_DEPTH, Source, shown
-from pdvg.files._tree import Document, Pairs, Position
+from pdvg.files._documents.tree import Document, Pairs, Position
+from pdvg.files._io.input import MAX_DEPTH, Source, shown
 
 _MAX_CONTAINERS = 2_000_000
 _MAX_VALUES = 40_000_000

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import NamedTuple, TypeVar
 
-from pdvg.files._input import Source, listed, shown
+from pdvg.files._io.input import Source, listed, shown
 from pdvg.v1.geometry_pb2 import Point
 from pdvg.v1.scenario_pb2 import Scenario
 from pdvg.v1.trajectory_pb2 import Route, Trajectory

@@ -8,10 +8,12 @@ import numpy as np
 
 from pdvg._display import printable
 from pdvg.errors import FileError
-from pdvg.files import _csv_writer, _documents, _frames
-from pdvg.files._input import MAX_PATH_BYTES, FilePath, extension_of
-from pdvg.files._output import write_atomically
-from pdvg.files._places import Export
+from pdvg.files._csv import writer as _csv_writer
+from pdvg.files._documents import formats
+from pdvg.files._io.input import MAX_PATH_BYTES, FilePath, extension_of
+from pdvg.files._io.output import write_atomically
+from pdvg.files._paths import frames
+from pdvg.files._paths.places import Export
 from pdvg.files._results import save_result
 from pdvg.v1.geometry_pb2 import Point
 from pdvg.v1.planner_service_pb2 import PlanPathResponse
@@ -23,13 +25,13 @@ def write(given: Any, path: FilePath, scenario: Scenario | None, module: str | N
     """`module` writes a geodetic format; None for JSON, YAML and CSV."""
     message = _message(given)
     try:
-        if extension_of(path) not in _documents.EXTENSIONS:
+        if extension_of(path) not in formats.EXTENSIONS:
             route = message.route if isinstance(message, PlanPathResponse) else message
             write_atomically(path, _encode(route, os.fspath(path), scenario, module))
         elif isinstance(message, PlanPathResponse):
             save_result(message, path)
         else:
-            _documents.save(_documents.to_tree(message), path, MAX_PATH_BYTES)
+            formats.save(formats.to_tree(message), path, MAX_PATH_BYTES)
     except ValueError as error:
         raise FileError(f"{os.fspath(path)}: the path cannot be written: {error}") from None
 
@@ -57,8 +59,8 @@ def _encode(
         return _csv_writer.table(_csv_writer.trajectory(route))
     if not route.waypoints:
         raise ValueError("it has no waypoints")
-    plane = _frames.plane_of(scenario)
-    metres, degrees = _frames.locate(route, plane)
+    plane = frames.plane_of(scenario)
+    metres, degrees = frames.locate(route, plane)
     aircraft = (scenario or Scenario()).aircraft
     if module is None:
         columns: _csv_writer.Columns = []
@@ -69,8 +71,8 @@ def _encode(
             columns.append(("altitude_m", [aircraft.altitude_m] * len(route.waypoints)))
         return _csv_writer.table(columns)
     assert scenario is not None and plane is not None and degrees is not None  # As checked before.
-    _frames.note_long_legs(name, plane, degrees)
+    frames.note_long_legs(name, plane, degrees)
     title = printable(scenario.name) or "route"
-    export = Export(title, _frames.to_places(degrees), aircraft.altitude_m, aircraft.speed_mps)
-    data: bytes = import_module(f"{__package__}.{module}").write(export)
+    export = Export(title, frames.to_places(degrees), aircraft.altitude_m, aircraft.speed_mps)
+    data: bytes = import_module(f"pdvg.files.{module}").write(export)
     return data

@@ -7,10 +7,10 @@ from typing import Any
 from google.protobuf.message import Message
 
 from pdvg.errors import FileError
-from pdvg.files import _json
-from pdvg.files._input import MAX_YAML_BYTES, FilePath, Source, extension_of, too_large
-from pdvg.files._output import check_extension, write_atomically
-from pdvg.files._tree import Document
+from pdvg.files._documents import json_text
+from pdvg.files._documents.tree import Document
+from pdvg.files._io.input import MAX_YAML_BYTES, FilePath, Source, extension_of, too_large
+from pdvg.files._io.output import check_extension, write_atomically
 
 _YAML_EXTENSIONS = (".yaml", ".yml")
 EXTENSIONS = (".json", *_YAML_EXTENSIONS)
@@ -21,7 +21,7 @@ def parse(source: Source) -> Document:
     if not re.match(r"\s*(?:[\[{]|/[/*])", source.text):
         return _parse_yaml(source)
     try:
-        return _json.parse(source)
+        return json_text.parse(source)
     except FileError:
         if source.extension in _YAML_EXTENSIONS or (
             source.extension not in (".json", ".geojson", ".plan")
@@ -32,9 +32,9 @@ def parse(source: Source) -> Document:
 
 
 def _parse_yaml(source: Source) -> Document:
-    from pdvg.files import _yaml
+    from pdvg.files._documents import yaml_text
 
-    return _yaml.parse(source)
+    return yaml_text.parse(source)
 
 
 def to_tree(message: Message, *, with_defaults: bool = False) -> Any:
@@ -51,13 +51,13 @@ def to_tree(message: Message, *, with_defaults: bool = False) -> Any:
 def save(tree: Any, path: FilePath, limit: int) -> None:
     """Write JSON or, if the extension asks for it, YAML; never more than can be read again."""
     check_extension(path, EXTENSIONS, "this file", optional=True)
-    data, kind = _json.dump(tree), "such a file"
+    data, kind = json_text.dump(tree), "such a file"
     if extension_of(path) in _YAML_EXTENSIONS:
-        from pdvg.files import _yaml
+        from pdvg.files._documents import yaml_text
 
         limit, kind = MAX_YAML_BYTES, "YAML (JSON holds more)"
         if len(data) <= limit:
-            data = _yaml.dump(tree)
+            data = yaml_text.dump(tree)
     if len(data) > limit:
         raise too_large(os.fspath(path), limit, kind)
     write_atomically(path, data)

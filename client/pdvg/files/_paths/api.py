@@ -5,9 +5,9 @@ import os
 from typing import TYPE_CHECKING
 
 from pdvg.errors import FileError
-from pdvg.files import _documents
-from pdvg.files._input import FilePath, extension_of
-from pdvg.files._output import check_extension, check_writable
+from pdvg.files._documents import formats
+from pdvg.files._io.input import FilePath, extension_of
+from pdvg.files._io.output import check_extension, check_writable
 from pdvg.v1.scenario_pb2 import Scenario
 from pdvg.v1.trajectory_pb2 import Route, Trajectory
 
@@ -17,15 +17,15 @@ if TYPE_CHECKING:
     from pdvg.results import Plan
 
 _GEODETIC_MODULES = {
-    ".geojson": "_geojson",
-    ".kml": "_kml",
+    ".geojson": "_geojson.paths",
+    ".kml": "_kml.paths",
     ".gpx": "_gpx",
-    ".plan": "_qgc_plan",
-    ".waypoints": "_wpl",
-    ".wpl": "_wpl",
-    ".txt": "_wpl",
+    ".plan": "_mavlink.plan",
+    ".waypoints": "_mavlink.wpl",
+    ".wpl": "_mavlink.wpl",
+    ".txt": "_mavlink.wpl",
 }
-ROUTE_EXTENSIONS = (*_GEODETIC_MODULES, ".csv", *_documents.EXTENSIONS)
+ROUTE_EXTENSIONS = (*_GEODETIC_MODULES, ".csv", *formats.EXTENSIONS)
 
 
 def load_path(path: FilePath, scenario: Scenario | None = None) -> Route | Trajectory:
@@ -35,7 +35,7 @@ def load_path(path: FilePath, scenario: Scenario | None = None) -> Route | Traje
     checked against it. What is not honoured is a FileWarning or, if the path would be another one
     without it, a FileError.
     """
-    from pdvg.files import _path_reader
+    from pdvg.files._paths import reader as _path_reader
 
     return _path_reader.read(path, scenario)
 
@@ -48,7 +48,7 @@ def save_route(
     GeoJSON, KML, GPX and the mission formats need a scenario with an origin. A Plan goes to JSON or
     YAML whole, and to the other formats as its waypoints.
     """
-    from pdvg.files import _path_writer
+    from pdvg.files._paths import writer as _path_writer
 
     check_route_output(path, scenario)
     _path_writer.write(route, path, scenario, _GEODETIC_MODULES.get(extension_of(path)))

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from pdvg.errors import FileError
-from pdvg.files._csv_columns import Meaning
-from pdvg.files._input import Source, shown
-from pdvg.files._places import elapsed
+from pdvg.files._csv.columns import Meaning
+from pdvg.files._io.input import Source, shown
+from pdvg.files._paths.places import elapsed
 
 _PLAIN = r"[-+]?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?+[0-9]++)?+"
 _PLAIN_COLUMN = re.compile(rf"(?:{_PLAIN}\n)*+")

@@ -13,9 +13,9 @@ from google.protobuf.message import Message
 
 from pdvg._protobuf import is_repeated
 from pdvg.errors import FileError
-from pdvg.files._input import shown
-from pdvg.files._scalars import Mismatch, convert, expected, is_null, nearest
-from pdvg.files._tree import Document, Pairs, Position
+from pdvg.files._documents.scalars import Mismatch, convert, expected, is_null, nearest
+from pdvg.files._documents.tree import Document, Pairs, Position
+from pdvg.files._io.input import shown
 
 _MOST_PROBLEMS = 30
 

@@ -3,10 +3,15 @@
 import os
 import re
 
-from pdvg.files import _csv_reader, _documents, _geojson, _json, _messages, _places, _qgc_plan, _wpl
-from pdvg.files._input import MAX_PATH_BYTES, FilePath, Source, decode, read_bytes, shown
+from pdvg.files._csv import reader as _csv_reader
+from pdvg.files._documents import formats, json_text, messages
+from pdvg.files._documents.tree import Document, Pairs
+from pdvg.files._geojson import paths as _geojson
+from pdvg.files._io.input import MAX_PATH_BYTES, FilePath, Source, decode, read_bytes, shown
+from pdvg.files._mavlink import plan as _qgc_plan
+from pdvg.files._mavlink import wpl as _wpl
+from pdvg.files._paths import places as _places
 from pdvg.files._results import RESPONSES
-from pdvg.files._tree import Document, Pairs
 from pdvg.v1.evaluation_pb2 import Evaluation
 from pdvg.v1.geometry_pb2 import Point
 from pdvg.v1.planner_service_pb2 import EvaluatePathResponse, PlanPathResponse
@@ -26,16 +31,16 @@ _FORMATS = "GeoJSON, KML, GPX, a QGroundControl plan, QGC WPL 110, CSV, JSON or 
 def read(path: FilePath, scenario: Scenario | None) -> Route | Trajectory:
     name, data = os.fspath(path), read_bytes(path, MAX_PATH_BYTES, "a route or trajectory")
     if data.startswith(b"PK\x03\x04"):
-        from pdvg.files import _kml
+        from pdvg.files._kml import paths as _kml
 
         data = _kml.unpack(name, data)
     source = decode(name, data)
     found, saved_origin = _read(source, scenario)
     if not (found.waypoints if isinstance(found, Route) else found.time_s):
         raise source.error("holds no waypoints" if isinstance(found, Route) else "holds no times")
-    from pdvg.files import _frames
+    from pdvg.files._paths import frames
 
-    _frames.settle(source, found, scenario, saved_origin)
+    frames.settle(source, found, scenario, saved_origin)
     return found
 
 
@@ -49,8 +54,8 @@ def _read(source: Source, scenario: Scenario | None) -> tuple[Route | Trajectory
     is_table = source.extension in (".csv", ".tsv")
     if (is_table or not is_document) and (header := _csv_reader.find_header(source)):
         return _csv_reader.read(source, header, scenario), None
-    if is_document or source.extension in (*_documents.EXTENSIONS, ".geojson", ".plan"):
-        return _read_document(_documents.parse(source), scenario)
+    if is_document or source.extension in (*formats.EXTENSIONS, ".geojson", ".plan"):
+        return _read_document(formats.parse(source), scenario)
     first = shown(head.partition("\n")[0], 60)
     if is_table:
         raise source.error(f"{_csv_reader.NO_HEADER}; the file starts with {first}")
@@ -60,15 +65,15 @@ def _read(source: Source, scenario: Scenario | None) -> tuple[Route | Trajectory
 
 
 def _read_xml(source: Source, scenario: Scenario | None) -> Route | Trajectory:
-    from pdvg.files import _xml
+    from pdvg.files._io import xml_text
 
-    root = _xml.parse(source)
+    root = xml_text.parse(source)
     if root.tag == "gpx":
         from pdvg.files import _gpx
 
         return _gpx.read(source, root, scenario)
     if root.tag in ("kml", "Document", "Folder", "Placemark"):
-        from pdvg.files import _kml
+        from pdvg.files._kml import paths as _kml
 
         return _kml.read(source, root, scenario)
     raise source.error(f"XML, but neither KML nor GPX: its root is {shown(root.tag)}")
@@ -80,15 +85,15 @@ def _read_document(
     source, root = document.source, document.root
     keys = {key for key, _ in root} if isinstance(root, Pairs) else set()
     if keys & {"fileType", "mission"}:
-        return _qgc_plan.read(source, _json.plain(document), scenario), None
+        return _qgc_plan.read(source, json_text.plain(document), scenario), None
     if keys & {"type", "features", "geometry", "coordinates"} and "waypoints" not in keys:
-        return _geojson.read(source, _json.plain(document), scenario), None
-    kind = _messages.best_fit(document, (Route, Trajectory, *RESPONSES, Evaluation, Scenario))
+        return _geojson.read(source, json_text.plain(document), scenario), None
+    kind = messages.best_fit(document, (Route, Trajectory, *RESPONSES, Evaluation, Scenario))
     if kind is Scenario:
         if "aircraft" in keys:
             raise source.error("this is a scenario, not a route")
         kind = None
-    message = _messages.build(document, kind or Route)
+    message = messages.build(document, kind or Route)
     if isinstance(message, PlanPathResponse):
         _places.note_altitudes(source, message.evaluation.trajectory.altitude_m, scenario)
         return _copy(message.route), message.evaluation.origin

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdvg._geodesy import Plane, is_geodetic, is_planar, scenario_origin
-from pdvg.files._input import Source, warn
-from pdvg.files._places import Place
+from pdvg.files._io.input import Source, warn
+from pdvg.files._paths.places import Place
 from pdvg.v1.geometry_pb2 import Point
 from pdvg.v1.scenario_pb2 import Scenario
 from pdvg.v1.trajectory_pb2 import Route, Trajectory

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
-from pdvg.files import _json, _places
-from pdvg.files._input import Source, shown
-from pdvg.files._places import Export, Place
+from pdvg.files._documents import json_text
+from pdvg.files._io.input import Source, shown
+from pdvg.files._paths import places as _places
+from pdvg.files._paths.places import Export, Place
 from pdvg.v1.scenario_pb2 import Scenario
 from pdvg.v1.trajectory_pb2 import Route
 
@@ -27,7 +28,7 @@ def write(export: Export) -> bytes:
         geometry = {"type": "LineString", "coordinates": parts[0]}
     properties = {"name": export.name, "altitude_msl_m": export.altitude, "speed_mps": export.speed}
     feature = {"type": "Feature", "properties": properties, "geometry": geometry}
-    return _json.dump({"type": "FeatureCollection", "features": [feature]})
+    return json_text.dump({"type": "FeatureCollection", "features": [feature]})
 
 
 def read(source: Source, root: dict[str, Any], scenario: Scenario | None) -> Route:

@@ -6,8 +6,8 @@ from typing import Any
 
 from google.protobuf.descriptor import FieldDescriptor
 
-from pdvg.files._input import shown
-from pdvg.files._tree import Pairs, Plain
+from pdvg.files._documents.tree import Pairs, Plain
+from pdvg.files._io.input import shown
 
 _DIGITS = r"[0-9]+(?:_[0-9]+)*"
 _NUMBER = re.compile(rf"[-+]?(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+]?[0-9]+)?")

@@ -5,7 +5,7 @@ import os
 import stat
 
 from pdvg.errors import FileError
-from pdvg.files._input import FilePath, extension_of, shown
+from pdvg.files._io.input import FilePath, extension_of, shown
 
 
 def check_extension(

@@ -1,9 +1,10 @@
 """MAVLink's plain-text mission, `QGC WPL 110`. Row 0 is the home position, not a waypoint."""
 
-from pdvg.files import _mission, _places
-from pdvg.files._input import MIB, Source, shown
-from pdvg.files._mission import Item
-from pdvg.files._places import Export
+from pdvg.files._io.input import MIB, Source, shown
+from pdvg.files._mavlink import mission as _mission
+from pdvg.files._mavlink.mission import Item
+from pdvg.files._paths import places as _places
+from pdvg.files._paths.places import Export
 from pdvg.v1.scenario_pb2 import Scenario
 from pdvg.v1.trajectory_pb2 import Route
 

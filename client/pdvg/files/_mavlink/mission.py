@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pdvg.files import _places
-from pdvg.files._input import Source, listed
-from pdvg.files._places import Export, Place
+from pdvg.files._io.input import Source, listed
+from pdvg.files._paths import places as _places
+from pdvg.files._paths.places import Export, Place
 from pdvg.v1.scenario_pb2 import Scenario
 from pdvg.v1.trajectory_pb2 import Route
 

@@ -52,7 +52,7 @@ def listed(items: list[str], most: int = 5) -> str:
 def warn(message: str) -> None:
     """Issue a FileWarning, attributed to the nearest caller outside this package."""
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__package__") == __package__:
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("pdvg.files."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, FileWarning, stacklevel=level)
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from pdvg.files._input import Source
+from pdvg.files._io.input import Source
 
 # The way down to a node: at each level, the index of the entry in its list or mapping.
 Position = tuple[int, ...]

@@ -8,9 +8,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from pdvg.files import _csv_columns, _places
-from pdvg.files._csv_numbers import Column, Numbers
-from pdvg.files._input import Source, listed, shown
+from pdvg.files._csv import columns as _csv_columns
+from pdvg.files._csv.numbers import Column, Numbers
+from pdvg.files._io.input import Source, listed, shown
+from pdvg.files._paths import places as _places
 from pdvg.v1.geometry_pb2 import Point
 from pdvg.v1.scenario_pb2 import Scenario
 from pdvg.v1.trajectory_pb2 import Route, Trajectory

@@ -10,8 +10,8 @@ from typing import Any
 
 import yaml
 
-from pdvg.files._input import MAX_DEPTH, MAX_YAML_BYTES, Source, shown
-from pdvg.files._tree import Document, Pairs, Plain, Position
+from pdvg.files._documents.tree import Document, Pairs, Plain, Position
+from pdvg.files._io.input import MAX_DEPTH, MAX_YAML_BYTES, Source, shown
 
 _MAX_ALIASED_NODES = 200_000
 _CORE = "tag:yaml.org,2002:"

@@ -3,10 +3,12 @@
 import math
 from typing import Any
 
-from pdvg.files import _json, _mission, _places
-from pdvg.files._input import Source, listed, shown
-from pdvg.files._mission import Item
-from pdvg.files._places import Export
+from pdvg.files._documents import json_text
+from pdvg.files._io.input import Source, listed, shown
+from pdvg.files._mavlink import mission as _mission
+from pdvg.files._mavlink.mission import Item
+from pdvg.files._paths import places as _places
+from pdvg.files._paths.places import Export
 from pdvg.v1.scenario_pb2 import Scenario
 from pdvg.v1.trajectory_pb2 import Route
 
@@ -42,7 +44,7 @@ def write(export: Export) -> bytes:
         "plannedHomePosition": [places[0].latitude, places[0].longitude, 0],
         "items": items,
     }
-    return _json.dump(
+    return json_text.dump(
         {
             "fileType": "Plan",
             "version": 1,

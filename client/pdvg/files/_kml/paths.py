@@ -8,9 +8,10 @@ from datetime import datetime
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from pdvg.errors import FileError
-from pdvg.files import _places, _xml
-from pdvg.files._input import Source, shown, too_large
-from pdvg.files._places import Export, Place
+from pdvg.files._io import xml_text
+from pdvg.files._io.input import Source, shown, too_large
+from pdvg.files._paths import places as _places
+from pdvg.files._paths.places import Export, Place
 from pdvg.v1.scenario_pb2 import Scenario
 from pdvg.v1.trajectory_pb2 import Route, Trajectory
 
@@ -49,11 +50,11 @@ def unpack(name: str, data: bytes) -> bytes:
             if members[0].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                 raise FileError(f"{name}: a KMZ archive must be compressed with deflate")
             with archive.open(members[0]) as member:
-                text = member.read(_xml.MAX_BYTES + 1)
+                text = member.read(xml_text.MAX_BYTES + 1)
     except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, ValueError, OSError) as error:
         raise FileError(f"{name}: the archive cannot be read: {shown(error, 80)}") from None
-    if len(text) > _xml.MAX_BYTES:
-        raise too_large(name, _xml.MAX_BYTES, "XML")
+    if len(text) > xml_text.MAX_BYTES:
+        raise too_large(name, xml_text.MAX_BYTES, "XML")
     return text
 
 

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element, ParseError, TreeBuilder
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser
 
-from pdvg.files._input import MAX_DEPTH, MIB, Source
+from pdvg.files._io.input import MAX_DEPTH, MIB, Source
 
 MAX_BYTES = 32 * MIB
 _MAX_TAGS = 2_000_000

@@ -1,0 +1,1 @@
+"""Tables: routes, flight logs, lists of radars and results."""

@@ -1,0 +1,1 @@
+"""JSON and YAML, and the protobuf messages that they spell."""

@@ -1,0 +1,1 @@
+"""Bytes and text: reading, decoding, XML, and writing a file whole."""

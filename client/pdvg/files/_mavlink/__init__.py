@@ -1,0 +1,1 @@
+"""MAVLink missions and fences, as QGroundControl and Mission Planner save them."""

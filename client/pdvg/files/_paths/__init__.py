@@ -1,0 +1,1 @@
+"""What every format of a route or a trajectory shares."""
