@@ -7,10 +7,10 @@ from scipy.spatial.transform import Rotation
 from threadpoolctl import threadpool_limits
 
 from pdvg.results import Evaluation
-from pdvg_service.engine.arrays import Floats
-from pdvg_service.engine.navigation.error_model import euler_errors, imu_noise, initial_covariance
-from pdvg_service.engine.navigation.schedule import measurement_sigmas
-from pdvg_service.engine.scenario import Navigation
+from pdvg_service.engine.filter.schedule import measurement_sigmas
+from pdvg_service.engine.models.inertial import euler_errors, imu_noise, initial_covariance
+from pdvg_service.engine.types.arrays import Floats
+from pdvg_service.engine.types.scenario import Navigation
 
 
 class Baseline:

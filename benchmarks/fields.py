@@ -11,12 +11,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 
-from pdvg_service.engine.arrays import Floats
-from pdvg_service.engine.control import Control
-from pdvg_service.engine.errors import RouteNotFlyable
-from pdvg_service.engine.evaluation import evaluate
-from pdvg_service.engine.inputs import Route, Sampling
-from pdvg_service.engine.scenario import (
+from pdvg_service.engine.analysis.evaluation import evaluate
+from pdvg_service.engine.trajectory import fly
+from pdvg_service.engine.types.arrays import Floats
+from pdvg_service.engine.types.control import Control
+from pdvg_service.engine.types.errors import RouteNotFlyable
+from pdvg_service.engine.types.inputs import Route, Sampling
+from pdvg_service.engine.types.scenario import (
     INDUSTRIAL_IMU,
     TACTICAL_IMU,
     Aircraft,
@@ -32,7 +33,6 @@ from pdvg_service.engine.scenario import (
     SpikeballRcs,
     TableRcs,
 )
-from pdvg_service.engine.trajectory import fly
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,16 +8,15 @@ import numpy as np
 import shapely
 
 from benchmarks.fields import Field, make_field
-from pdvg_service.engine.airspace import TOUCH
-from pdvg_service.engine.arrays import Floats
-from pdvg_service.engine.control import Control
-from pdvg_service.engine.errors import PlanningFailed
-from pdvg_service.engine.evaluation import evaluate
-from pdvg_service.engine.inputs import PlannerMethod, PlanningTask, Route, Sampling
+from pdvg_service.engine.airspace.regions import TOUCH
+from pdvg_service.engine.analysis.evaluation import evaluate
 from pdvg_service.engine.planning import plan
-from pdvg_service.engine.scenario import Scenario
 from pdvg_service.engine.trajectory import fly
-from pdvg_service.engine.trajectory.motion import ACCELERATION
+from pdvg_service.engine.types.arrays import Floats
+from pdvg_service.engine.types.control import Control
+from pdvg_service.engine.types.errors import PlanningFailed
+from pdvg_service.engine.types.inputs import PlannerMethod, PlanningTask, Route, Sampling
+from pdvg_service.engine.types.scenario import Scenario
 from pdvg_service.engine.warm_up import warm_up
 from tests.engine.support import EXAMPLES, example, reference
 
@@ -37,7 +36,7 @@ class Score:
 def passes_dense_check(scenario: Scenario, waypoints: Floats) -> bool:
     """From samples alone, every 1 s and every 0.1 s in turns, with no trust in the verdict."""
     flight = fly(scenario.aircraft, Route(waypoints))
-    ends, turning = flight.motion.times, np.flatnonzero(flight.motion.pieces[:, ACCELERATION])
+    ends, turning = flight.motion.times, np.flatnonzero(flight.motion.pieces["acceleration"])
     turns = [np.arange(ends[i], ends[i + 1], 0.1) for i in turning]
     times = np.unique(np.concatenate([np.arange(0, flight.duration), ends, *turns]))
     dense = evaluate(scenario, flight, Sampling(times=times), Control())

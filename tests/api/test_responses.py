@@ -11,8 +11,8 @@ from pdvg.v1 import planner_service_pb2 as pb
 from pdvg_service.api import Refusal, wire
 from pdvg_service.api.abridge import fit_violations
 from pdvg_service.api.responses import Writer
-from pdvg_service.engine import results
-from pdvg_service.engine.scenario import Region
+from pdvg_service.engine.types import results
+from pdvg_service.engine.types.scenario import Region
 from tests.api.messages import degrees, prepare, request
 
 STOCK_BYTES = 4 * 2**20

@@ -11,7 +11,8 @@ import pytest
 
 import pdvg
 from pdvg_service.cli import _connection, _report
-from pdvg_service.engine import jit, warm_up
+from pdvg_service.engine import warm_up
+from pdvg_service.engine.compiled import cache
 from tests.cli import scenarios
 from tests.cli.scenarios import hop
 from tests.servers import free_port
@@ -206,7 +207,7 @@ def test_compiling_is_announced_and_ends_before_the_call(local, monkeypatch):
         events.append("called")
         return evaluate_path(*arguments, **options)
 
-    monkeypatch.setattr(jit, "is_cached", lambda *_, **__: False)
+    monkeypatch.setattr(cache, "is_cached", lambda *_, **__: False)
     monkeypatch.setattr(warm_up, "warm_up", compile_slowly)
     monkeypatch.setattr(pdvg.Client, "evaluate_path", call)
     ran = local("evaluate hop.json around.json --json")

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from pdvg_service.engine.control import Control
-from pdvg_service.engine.evaluation import evaluate
-from pdvg_service.engine.inputs import Route, Sampling
-from pdvg_service.engine.scenario import (
+from pdvg_service.engine.analysis.evaluation import evaluate
+from pdvg_service.engine.trajectory import fly
+from pdvg_service.engine.types.control import Control
+from pdvg_service.engine.types.inputs import Route, Sampling
+from pdvg_service.engine.types.scenario import (
     INDUSTRIAL_IMU,
     TACTICAL_IMU,
     Aircraft,
@@ -22,7 +23,6 @@ from pdvg_service.engine.scenario import (
     Region,
     Scenario,
 )
-from pdvg_service.engine.trajectory import fly
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = ["two-radar", "corridor-industrial", "corridor-tactical", "six-radar"]

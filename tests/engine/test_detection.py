@@ -3,16 +3,16 @@ import pytest
 from scipy.interpolate import PchipInterpolator
 from scipy.special import erfc
 
-from pdvg_service.engine.detection.cross_section import cross_sections, pattern_of, survey
-from pdvg_service.engine.detection.radar import (
+from pdvg_service.engine.compiled.vectors import body_to_ned
+from pdvg_service.engine.models.cross_sections.pattern import cross_sections, pattern_of, survey
+from pdvg_service.engine.models.radar import (
     detection_probability,
     detection_slope,
     radar_table,
     sight,
 )
 from pdvg_service.engine.planning.published import slant_range
-from pdvg_service.engine.rotation import body_to_ned
-from pdvg_service.engine.scenario import (
+from pdvg_service.engine.types.scenario import (
     BOLTZMANN,
     ConstantRcs,
     EllipsoidRcs,

@@ -5,12 +5,13 @@ import pytest
 import shapely
 from scipy.optimize import brentq
 
-from pdvg_service.engine.control import Control
-from pdvg_service.engine.errors import Cancelled, TimeOutsidePath, TooManySamples
-from pdvg_service.engine.evaluation import evaluate
-from pdvg_service.engine.inputs import Route, Sampling, Trajectory
-from pdvg_service.engine.results import ViolationKind
-from pdvg_service.engine.scenario import (
+from pdvg_service.engine.analysis.evaluation import evaluate
+from pdvg_service.engine.trajectory import fly
+from pdvg_service.engine.types.control import Control
+from pdvg_service.engine.types.errors import Cancelled, TimeOutsidePath, TooManySamples
+from pdvg_service.engine.types.inputs import Route, Sampling, Trajectory
+from pdvg_service.engine.types.results import ViolationKind
+from pdvg_service.engine.types.scenario import (
     INDUSTRIAL_IMU,
     TACTICAL_IMU,
     ConstantRcs,
@@ -23,7 +24,6 @@ from pdvg_service.engine.scenario import (
     SpikeballRcs,
     TableRcs,
 )
-from pdvg_service.engine.trajectory import fly
 from tests.engine.support import AIRCRAFT, box, radar, random_flight, run
 
 OPEN_SKY = Scenario(AIRCRAFT, Navigation(TACTICAL_IMU))

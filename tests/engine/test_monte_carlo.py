@@ -7,12 +7,12 @@ import pytest
 from scipy import stats
 from scipy.special import erfc, erfcinv
 
-from pdvg_service.engine import monte_carlo
-from pdvg_service.engine.control import Control
-from pdvg_service.engine.errors import Cancelled, WorkLimitExceeded
-from pdvg_service.engine.inputs import Route, Sampling, Trajectory
-from pdvg_service.engine.navigation.track import COVARIANCE
-from pdvg_service.engine.scenario import (
+from pdvg_service.engine.simulation import monte_carlo
+from pdvg_service.engine.trajectory import fly
+from pdvg_service.engine.types.control import Control
+from pdvg_service.engine.types.errors import Cancelled, WorkLimitExceeded
+from pdvg_service.engine.types.inputs import Route, Sampling, Trajectory
+from pdvg_service.engine.types.scenario import (
     INDUSTRIAL_IMU,
     Altimeter,
     ConstantRcs,
@@ -27,7 +27,6 @@ from pdvg_service.engine.scenario import (
     Scenario,
     TableRcs,
 )
-from pdvg_service.engine.trajectory import fly
 from tests.engine.support import AIRCRAFT, EXAMPLES, box, example, points, radar, reference, run
 
 ROUTE = [[0, 0], [20e3, 10e3], [10e3, 45e3]]
@@ -93,7 +92,7 @@ def test_a_turn_in_an_outage_agrees_with_the_prediction():
 def test_that_check_fails_with_twice_the_identity_as_the_attitude_mapping(monkeypatch):
     def mapped_by_2i(snapshots):
         mapping = np.diag([1, 1, 1, 2, 2, 2])
-        return mapping @ snapshots[:, COVARIANCE:].reshape(-1, 6, 6) @ mapping
+        return mapping @ snapshots["covariance"] @ mapping
 
     monkeypatch.setattr(monte_carlo, "pose_covariances", mapped_by_2i)
     result = simulate(SCENARIO, ROUTE, 2000)

@@ -3,9 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pdvg_service.engine.errors import WorkLimitExceeded
-from pdvg_service.engine.inputs import Route
-from pdvg_service.engine.scenario import (
+from pdvg_service.engine.trajectory import fly
+from pdvg_service.engine.types.errors import WorkLimitExceeded
+from pdvg_service.engine.types.inputs import Route
+from pdvg_service.engine.types.scenario import (
     INDUSTRIAL_IMU,
     Altimeter,
     Gps,
@@ -15,7 +16,6 @@ from pdvg_service.engine.scenario import (
     Navigation,
     Scenario,
 )
-from pdvg_service.engine.trajectory import fly
 from tests.engine import plain
 from tests.engine.support import AIRCRAFT, DRONE, box, random_flight, run
 

@@ -7,16 +7,16 @@ from scipy import stats
 from scipy.integrate import quad, solve_ivp
 from scipy.spatial.transform import Rotation
 
-from pdvg_service.engine import quaternion
-from pdvg_service.engine.control import Control
-from pdvg_service.engine.ensemble import SUM, Batch, Prediction, advance_batch
-from pdvg_service.engine.evaluation import Evaluator
-from pdvg_service.engine.inputs import Route
-from pdvg_service.engine.navigation import simulation_noise as noise
-from pdvg_service.engine.navigation.simulation import _yaw_error, start_runs
-from pdvg_service.engine.navigation.simulation_tape import _sensor_errors, tapes
-from pdvg_service.engine.scenario import GRAVITY, Imu, Navigation, Scenario
+from pdvg_service.engine.analysis.evaluation import Evaluator
+from pdvg_service.engine.compiled import quaternion
+from pdvg_service.engine.simulation import noise
+from pdvg_service.engine.simulation.ensemble import SUM, Batch, Prediction, advance_batch
+from pdvg_service.engine.simulation.nominal import _sensor_errors, tapes
+from pdvg_service.engine.simulation.strapdown import _yaw_error, start_runs
 from pdvg_service.engine.trajectory import fly
+from pdvg_service.engine.types.control import Control
+from pdvg_service.engine.types.inputs import Route
+from pdvg_service.engine.types.scenario import GRAVITY, Imu, Navigation, Scenario
 from tests.engine.support import AIRCRAFT
 from tests.engine.test_monte_carlo import spiral
 

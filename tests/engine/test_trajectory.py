@@ -6,10 +6,10 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.spatial.transform import Rotation
 from scipy.special import fresnel
 
-from pdvg_service.engine.errors import RouteNotFlyable
-from pdvg_service.engine.inputs import Route, Trajectory
 from pdvg_service.engine.trajectory import fly
 from pdvg_service.engine.trajectory.fillet import curve_point
+from pdvg_service.engine.types.errors import RouteNotFlyable
+from pdvg_service.engine.types.inputs import Route, Trajectory
 from tests.engine.plain import G
 from tests.engine.support import AIRCRAFT
 

@@ -1,7 +1,9 @@
 import subprocess
 import sys
 
-from pdvg_service.engine import jit
+import pytest
+
+from pdvg_service.engine.compiled import cache
 
 UNUSED_KERNELS = """
 import gc, numba
@@ -21,11 +23,40 @@ def test_warming_up_compiles_every_kernel_once():
     count, *unused = output.stdout.split()
     assert int(count) > 20
     assert unused == []
-    assert jit.is_cached(monte_carlo=True)
+    assert cache.is_cached(monte_carlo=True)
 
 
 def test_a_kernels_cache_depends_on_what_it_calls():
-    engine = jit._ENGINE
-    sources = jit._with_imports(engine / "peaks.py")
-    assert {engine / "navigation" / "rows.py", engine / "scenario.py"} <= sources
+    engine = cache.ENGINE
+    sources = cache.with_imports(engine / "analysis" / "peaks.py")
+    assert {engine / "compiled" / "simd.py", engine / "types" / "scenario.py"} <= sources
     assert engine / "planning" / "search.py" not in sources
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "from pdvg_service.engine.models.callee import value",
+        "from pdvg_service.engine.models import callee",
+        "from pdvg_service.engine.models import (\n    other,  # (No.)\n    callee as c,\n)",
+        "from pdvg_service.engine.models import other, \\\n    callee",
+        "import math, pdvg_service.engine.models.callee as callee",
+        "from ..models.callee import value",
+        "from ..models import callee",
+        "from . import sibling",
+        "def late():\n    from .sibling import callee",
+    ],
+)
+def test_the_fingerprint_follows_every_form_of_import(tmp_path, statement):
+    files = {
+        "filter/caller.py": statement,
+        "filter/sibling.py": "from ..models import callee",
+        "models/callee.py": "value = 1",
+        "models/unrelated.py": "",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    sources = cache.with_imports(tmp_path / "filter" / "caller.py", tmp_path)
+    assert tmp_path / "models" / "callee.py" in sources
+    assert tmp_path / "models" / "unrelated.py" not in sources

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import accumulate, pairwise
 
 from pdvg_service.api.sampling import ITEM_BYTES
-from pdvg_service.engine.results import Violation
+from pdvg_service.engine.types.results import Violation
 
 
 def leading_count(sizes: Iterable[int], room: int) -> int:

@@ -10,7 +10,7 @@ from pdvg._geodesy import Plane
 from pdvg.v1 import geometry_pb2, scenario_pb2
 from pdvg_service.api import ranges
 from pdvg_service.api.problems import Problems, listed
-from pdvg_service.engine.arrays import Floats
+from pdvg_service.engine.types.arrays import Floats
 
 AGREEMENT_M = 0.1
 """How far apart the two pairs of one position may be."""

@@ -7,7 +7,7 @@ import numpy as np
 from pdvg.v1 import scenario_pb2
 from pdvg_service.api import limits, ranges
 from pdvg_service.api.problems import Problems
-from pdvg_service.engine.scenario import (
+from pdvg_service.engine.types.scenario import (
     ConstantRcs,
     CrossSection,
     EllipsoidRcs,

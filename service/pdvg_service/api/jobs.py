@@ -17,10 +17,10 @@ from pdvg.v1 import planner_service_pb2 as pb
 from pdvg_service.api.errors import Refusal, invalid_argument, limit_exceeded
 from pdvg_service.api.responses import Writer
 from pdvg_service.api.sampling import ReadSampling
-from pdvg_service.engine import errors
-from pdvg_service.engine.control import Control
-from pdvg_service.engine.inputs import Path, PlanningTask
-from pdvg_service.engine.scenario import Navigation, Scenario
+from pdvg_service.engine.types import errors
+from pdvg_service.engine.types.control import Control
+from pdvg_service.engine.types.inputs import Path, PlanningTask
+from pdvg_service.engine.types.scenario import Navigation, Scenario
 
 if TYPE_CHECKING:
     from pdvg_service.engine.trajectory import Flight
@@ -98,7 +98,7 @@ class EvaluationJob(_PathJob[pb.EvaluatePathResponse]):
         self, control: Control, writer: Writer, emit: Emit | None
     ) -> pb.EvaluatePathResponse:
         from pdvg_service.api import projection
-        from pdvg_service.engine.evaluation import evaluate
+        from pdvg_service.engine.analysis.evaluation import evaluate
 
         result = evaluate(self.scenario, self._fly(control), self.samples.sampling, control)
         warning = projection.of_evaluation(self.scenario, self.plane, result)
@@ -116,7 +116,7 @@ class BudgetJob(_PathJob[pb.ErrorBudgetResponse]):
         self, control: Control, writer: Writer, emit: Emit | None
     ) -> pb.ErrorBudgetResponse:
         from pdvg_service.api import projection
-        from pdvg_service.engine.budget import error_budget
+        from pdvg_service.engine.analysis.budget import error_budget
 
         result = error_budget(
             self.scenario,
@@ -143,7 +143,7 @@ class MonteCarloJob(_PathJob[pb.RunMonteCarloResponse]):
         self, control: Control, writer: Writer, emit: Emit | None
     ) -> pb.RunMonteCarloResponse:
         from pdvg_service.api import projection
-        from pdvg_service.engine.monte_carlo import run_monte_carlo
+        from pdvg_service.engine.simulation.monte_carlo import run_monte_carlo
 
         on_progress = (lambda done: emit(pb.RunMonteCarloResponse(progress=done))) if emit else None
         flight = self._fly(control)

@@ -5,7 +5,7 @@ import math
 from pdvg.v1 import navigation_pb2
 from pdvg_service.api import limits, ranges
 from pdvg_service.api.problems import Problems
-from pdvg_service.engine.scenario import (
+from pdvg_service.engine.types.scenario import (
     INDUSTRIAL_IMU,
     TACTICAL_IMU,
     Altimeter,

@@ -10,8 +10,8 @@ from pdvg_service.api import limits, ranges
 from pdvg_service.api.coordinates import Coordinates
 from pdvg_service.api.problems import Problems, listed
 from pdvg_service.api.scenarios import ReadScenario
-from pdvg_service.engine.arrays import Floats
-from pdvg_service.engine.inputs import Path, Route, Trajectory
+from pdvg_service.engine.types.arrays import Floats
+from pdvg_service.engine.types.inputs import Path, Route, Trajectory
 
 PathRequest = (
     planner_service_pb2.EvaluatePathRequest

@@ -9,7 +9,7 @@ from google.protobuf.message import Message
 
 from pdvg_service.api.errors import invalid_argument
 from pdvg_service.api.ranges import Range
-from pdvg_service.engine.arrays import Bools, Floats
+from pdvg_service.engine.types.arrays import Bools, Floats
 
 _T = TypeVar("_T")
 

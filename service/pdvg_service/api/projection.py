@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pdvg._geodesy import Plane
-from pdvg_service.engine import results
-from pdvg_service.engine.arrays import Floats
-from pdvg_service.engine.detection.radar import BIAS, MIN_RANGE, detection_slope
-from pdvg_service.engine.risk import Exposure, exposure_of, risk_of
-from pdvg_service.engine.scenario import ConstantRcs, Scenario
+from pdvg_service.engine.analysis.risk import Exposure, exposure_of, risk_of
+from pdvg_service.engine.models.radar import BIAS, MIN_RANGE, detection_slope
 from pdvg_service.engine.trajectory import Flight
+from pdvg_service.engine.types import results
+from pdvg_service.engine.types.arrays import Floats
+from pdvg_service.engine.types.scenario import ConstantRcs, Scenario
 
 _SHARE_OF_THRESHOLD = 0.01
 

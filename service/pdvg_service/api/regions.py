@@ -8,8 +8,8 @@ import shapely
 from pdvg.v1 import geometry_pb2
 from pdvg_service.api.coordinates import Coordinates
 from pdvg_service.api.problems import Problems
-from pdvg_service.engine.arrays import Floats
-from pdvg_service.engine.scenario import Region
+from pdvg_service.engine.types.arrays import Floats
+from pdvg_service.engine.types.scenario import Region
 
 _LEAST_AREA_M2 = 1e-6
 

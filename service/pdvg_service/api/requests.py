@@ -14,8 +14,8 @@ from pdvg_service.api.navigation import read_true_navigation
 from pdvg_service.api.paths import Extent, PathRequest, extent_of_legs, read_path
 from pdvg_service.api.problems import Problems
 from pdvg_service.api.scenarios import ReadScenario, read_scenario
-from pdvg_service.engine.inputs import Path, PlannerMethod, PlanningTask
-from pdvg_service.engine.scenario import Radar, Scenario
+from pdvg_service.engine.types.inputs import Path, PlannerMethod, PlanningTask
+from pdvg_service.engine.types.scenario import Radar, Scenario
 
 _METHODS: dict[int, PlannerMethod] = {
     pb.PLANNER_METHOD_UNSPECIFIED: PlannerMethod.REFINED,

@@ -11,9 +11,9 @@ from pdvg.v1 import budget_pb2, evaluation_pb2, geometry_pb2, planner_service_pb
 from pdvg_service.api import wire
 from pdvg_service.api.abridge import fit_violations, leading_count
 from pdvg_service.api.sampling import ITEM_BYTES, WARNINGS_BYTES
-from pdvg_service.engine import results
-from pdvg_service.engine.arrays import Floats
-from pdvg_service.engine.scenario import Scenario
+from pdvg_service.engine.types import results
+from pdvg_service.engine.types.arrays import Floats
+from pdvg_service.engine.types.scenario import Scenario
 
 if TYPE_CHECKING:  # The module is private to protobuf, so only the type checker may depend on it.
     from google.protobuf.internal.containers import RepeatedCompositeFieldContainer

@@ -9,9 +9,9 @@ from pdvg_service.api import limits, ranges
 from pdvg_service.api.paths import Extent
 from pdvg_service.api.problems import Problems
 from pdvg_service.api.wire import point_bytes
-from pdvg_service.engine.inputs import PlanningTask, Sampling
-from pdvg_service.engine.results import ErrorSource
-from pdvg_service.engine.scenario import Scenario
+from pdvg_service.engine.types.inputs import PlanningTask, Sampling
+from pdvg_service.engine.types.results import ErrorSource
+from pdvg_service.engine.types.scenario import Scenario
 
 ITEM_BYTES = 40
 """At most this for a violation, a candidate or a polygon, apart from its name and points."""

@@ -13,8 +13,8 @@ from pdvg_service.api.cross_sections import read_cross_section
 from pdvg_service.api.navigation import read_navigation
 from pdvg_service.api.problems import Problems
 from pdvg_service.api.regions import read_region, read_regions
-from pdvg_service.engine.arrays import Floats
-from pdvg_service.engine.scenario import (
+from pdvg_service.engine.types.arrays import Floats
+from pdvg_service.engine.types.scenario import (
     INDUSTRIAL_IMU,
     Aircraft,
     ConstantRcs,

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pdvg._geodesy import Plane
 from pdvg_service.api.errors import limit_exceeded
-from pdvg_service.engine.arrays import Bools, Floats
+from pdvg_service.engine.types.arrays import Bools, Floats
 
 _FIXED64 = 1
 _LENGTH_DELIMITED = 2

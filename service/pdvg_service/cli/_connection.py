@@ -117,14 +117,14 @@ def check_scenario(scenario: pdvg.Scenario, *, to_plan: bool = False) -> pdvg.Pd
 
 def _ready_kernels(scenarios: Sequence[pdvg.Scenario], *, monte_carlo: bool, timed: bool) -> None:
     """Compiles them before the call. Before a `timed` one it loads them too."""
-    from pdvg_service.engine import jit
+    from pdvg_service.engine.compiled import cache
 
-    cached = jit.is_cached(monte_carlo=monte_carlo)
+    cached = cache.is_cached(monte_carlo=monte_carlo)
     # A scenario that will be refused is not worth the wait.
     if (cached and not timed) or all(map(check_scenario, scenarios)):
         return
     if not cached:
-        tell(f"First run: compiling the numerical kernels. They are kept in {jit.cache_root()}.")
+        tell(f"First run: compiling the numerical kernels. They are kept in {cache.cache_root()}.")
     done: Future[None] = Future()
 
     def compile_kernels() -> None:

@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from pdvg_service.engine.budget import error_budget
-from pdvg_service.engine.control import Control
-from pdvg_service.engine.evaluation import evaluate
-from pdvg_service.engine.inputs import PlanningTask, Route, Sampling, Trajectory
-from pdvg_service.engine.jit import mark_cached
-from pdvg_service.engine.monte_carlo import run_monte_carlo
+from pdvg_service.engine.analysis.budget import error_budget
+from pdvg_service.engine.analysis.evaluation import evaluate
+from pdvg_service.engine.compiled.cache import mark_cached
 from pdvg_service.engine.planning import plan
-from pdvg_service.engine.scenario import (
+from pdvg_service.engine.simulation.monte_carlo import run_monte_carlo
+from pdvg_service.engine.trajectory import fly
+from pdvg_service.engine.types.control import Control
+from pdvg_service.engine.types.inputs import PlanningTask, Route, Sampling, Trajectory
+from pdvg_service.engine.types.scenario import (
     Aircraft,
     EllipsoidRcs,
     Imu,
@@ -18,7 +19,6 @@ from pdvg_service.engine.scenario import (
     Region,
     Scenario,
 )
-from pdvg_service.engine.trajectory import fly
 
 
 def warm_up(*, monte_carlo: bool = True) -> None:

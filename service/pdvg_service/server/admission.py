@@ -13,8 +13,8 @@ from queue import SimpleQueue
 import grpc
 
 from pdvg_service.api.errors import Refusal
-from pdvg_service.engine.control import Control
-from pdvg_service.engine.errors import Cancelled
+from pdvg_service.engine.types.control import Control
+from pdvg_service.engine.types.errors import Cancelled
 
 Work = Callable[[Control, Callable[[bytes], None]], bytes]
 """Given a way to send messages on the way, it returns the last one."""

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import grpc
 
 from pdvg_service.api.errors import Refusal
-from pdvg_service.engine.errors import Cancelled
+from pdvg_service.engine.types.errors import Cancelled
 from pdvg_service.server import logs
 from pdvg_service.server.admission import Task
 from pdvg_service.server.status import DETAILS_KEY, status_of

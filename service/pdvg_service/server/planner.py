@@ -6,7 +6,7 @@ from google.protobuf.message import Message
 
 from pdvg.v1 import planner_service_pb2 as pb
 from pdvg_service import api
-from pdvg_service.engine.control import Control
+from pdvg_service.engine.types.control import Control
 from pdvg_service.server.wire import parse
 
 SERVICE = pb.DESCRIPTOR.services_by_name["PlannerService"]

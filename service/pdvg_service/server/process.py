@@ -98,11 +98,11 @@ def _next(events: SimpleQueue[Event]) -> Event:
 
 def _warm_up(events: SimpleQueue[Event]) -> None:
     try:
-        from pdvg_service.engine import jit
+        from pdvg_service.engine.compiled import cache
         from pdvg_service.engine.warm_up import warm_up
 
-        if not jit.is_cached():
-            logs.log(logging.INFO, "compiling", cache=str(jit.cache_root()))
+        if not cache.is_cached():
+            logs.log(logging.INFO, "compiling", cache=str(cache.cache_root()))
         warm_up()
         # The compiler's objects are many and stay for good. Scanning them would stall every call.
         gc.collect()

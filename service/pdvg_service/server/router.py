@@ -12,7 +12,7 @@ from grpc_health.v1 import health, health_pb2
 from grpc_reflection.v1alpha import reflection, reflection_pb2
 
 from pdvg_service.api.errors import Refusal
-from pdvg_service.engine.control import Control
+from pdvg_service.engine.types.control import Control
 from pdvg_service.server.admission import Admission, Task, overloaded
 from pdvg_service.server.calls import Method, Observer, handling
 from pdvg_service.server.planner import SERVICE, Planner

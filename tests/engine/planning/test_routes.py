@@ -8,12 +8,14 @@ from scipy.optimize import brentq
 
 from benchmarks.fields import make_field
 from benchmarks.routes import CLOSE, passes_dense_check, score
-from pdvg_service.engine.control import Control
-from pdvg_service.engine.errors import PlanningFailed, PlanningReason
-from pdvg_service.engine.inputs import PlannerMethod, PlanningTask, Route, Sampling
 from pdvg_service.engine.planning import plan
 from pdvg_service.engine.planning.sketch import FREE, MAX_TURN, STOP, Sketch, made_flyable
-from pdvg_service.engine.scenario import (
+from pdvg_service.engine.trajectory import fly
+from pdvg_service.engine.trajectory.route import measure_legs
+from pdvg_service.engine.types.control import Control
+from pdvg_service.engine.types.errors import PlanningFailed, PlanningReason
+from pdvg_service.engine.types.inputs import PlannerMethod, PlanningTask, Route, Sampling
+from pdvg_service.engine.types.scenario import (
     INDUSTRIAL_IMU,
     TACTICAL_IMU,
     ConstantRcs,
@@ -24,8 +26,6 @@ from pdvg_service.engine.scenario import (
     RiskMeasure,
     Scenario,
 )
-from pdvg_service.engine.trajectory import fly
-from pdvg_service.engine.trajectory.route import measure_legs
 from tests.engine import plain
 from tests.engine.support import AIRCRAFT, DRONE, EXAMPLES, box, example, radar, reference, run
 

@@ -8,20 +8,20 @@ import math
 import numpy as np
 import shapely
 
-from pdvg_service.engine.airspace import grown
-from pdvg_service.engine.arrays import Bools, Floats, Ints
-from pdvg_service.engine.detection.radar import GAIN_VARIANCE
-from pdvg_service.engine.edges import Edges, crossing, edge, run_near
-from pdvg_service.engine.jit import inner, kernel
-from pdvg_service.engine.lookup import cell_of
-from pdvg_service.engine.navigation.track import COVARIANCE, TIME, tracks
+from pdvg_service.engine.airspace.edges import Edges, crossing, edge, run_near
+from pdvg_service.engine.airspace.regions import grown
+from pdvg_service.engine.analysis.risk import Exposure
+from pdvg_service.engine.compiled.jit import inner, kernel
+from pdvg_service.engine.compiled.lookup import cell_of
+from pdvg_service.engine.filter.spans import span_blocks
+from pdvg_service.engine.models.radar import GAIN_VARIANCE
 from pdvg_service.engine.planning.graph import CARRY, LENGTH, MAX_BLIND, TAIL, Graph, link_ends
 from pdvg_service.engine.planning.problem import Problem
 from pdvg_service.engine.planning.reach import Reach, ahead_and_right, is_seen, range_towards
 from pdvg_service.engine.planning.shape_rows import fix_depth
 from pdvg_service.engine.planning.sketch import STOP, Sketch
-from pdvg_service.engine.risk import Exposure
 from pdvg_service.engine.trajectory.route import fly_route
+from pdvg_service.engine.types.arrays import Bools, Floats, Ints
 
 _MOST_FIX_NODES = 300
 _NODES_PER_OUTAGE = 32
@@ -84,9 +84,9 @@ def _drift_curve(problem: Problem) -> tuple[Floats, Floats]:
     length = _SETTLING_TIME * speed + 2 * problem.direct_length
     flight = fly_route(problem.aircraft, np.array([[0.0, 0.0], [length, 0.0]]))
     nav = navigator.on(flight, np.array([_SETTLING_TIME, math.inf]))
-    columns = [TIME, COVARIANCE]
-    blocks = tracks(nav, navigator.initial, problem.control)
-    times, variances = np.vstack([t.snapshots[:, 1:, columns].reshape(-1, 2) for t in blocks]).T
+    blocks = span_blocks(nav, navigator.initial, problem.control)
+    snapshots = np.concatenate([block.snapshots[:, 1:].flatten() for block in blocks])
+    times, variances = snapshots["time"], snapshots["covariance"][:, 0, 0]
     blind = times > _SETTLING_TIME
     distances = (times[blind] - _SETTLING_TIME) * speed
     # Growth is a power law, so interpolate its logarithms onto a grid fine enough for lines.

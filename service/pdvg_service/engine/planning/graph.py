@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdvg_service.engine.arrays import Floats, Ints
-from pdvg_service.engine.control import Control
-from pdvg_service.engine.edges import Edges, Point, crossing, edge, run_near
-from pdvg_service.engine.errors import WorkLimitExceeded
-from pdvg_service.engine.jit import inner, kernel
+from pdvg_service.engine.airspace.edges import Edges, Point, crossing, edge, run_near
+from pdvg_service.engine.compiled.jit import inner, kernel
 from pdvg_service.engine.planning.reach import Reach, is_seen
+from pdvg_service.engine.types.arrays import Floats, Ints
+from pdvg_service.engine.types.control import Control
+from pdvg_service.engine.types.errors import WorkLimitExceeded
 
 MAX_LINKS = 4_000_000
 # Columns of Graph.costs. A link may be taken at most MAX_BLIND metres after the last GPS fix.

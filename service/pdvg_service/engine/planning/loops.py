@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from pdvg_service.engine.arrays import Floats
-from pdvg_service.engine.scenario import Aircraft
 from pdvg_service.engine.trajectory.fillet import fillet
 from pdvg_service.engine.trajectory.route import turn_limits
+from pdvg_service.engine.types.arrays import Floats
+from pdvg_service.engine.types.scenario import Aircraft
 
 
 def loop_between(

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from pdvg_service.engine.arrays import Floats
-from pdvg_service.engine.edges import Edges, edge, nearest, run_near
-from pdvg_service.engine.jit import kernel
+from pdvg_service.engine.airspace.edges import Edges, edge, nearest, run_near
+from pdvg_service.engine.compiled.jit import kernel
+from pdvg_service.engine.types.arrays import Floats
 
 
 def nearest_edges(edges: Edges, points: Floats) -> tuple[Floats, Floats]:

@@ -6,14 +6,17 @@ from collections.abc import Iterable
 import numpy as np
 import shapely
 
-from pdvg_service.engine.airspace import TOUCH, shape_of
-from pdvg_service.engine.arrays import Floats
-from pdvg_service.engine.errors import PlanningFailed, PlanningReason
-from pdvg_service.engine.jit import kernel
-from pdvg_service.engine.navigation.track import COLUMNS, COVARIANCE, set_pose
+from pdvg_service.engine.airspace.regions import TOUCH, shape_of
+from pdvg_service.engine.analysis.risk import RISK, detections
+from pdvg_service.engine.compiled.jit import kernel
+from pdvg_service.engine.filter.snapshot import (
+    SNAPSHOT,
+    set_pose,
+)
 from pdvg_service.engine.planning.problem import Problem
-from pdvg_service.engine.risk import RISK, detections
-from pdvg_service.engine.scenario import Region
+from pdvg_service.engine.types.arrays import Floats, Records
+from pdvg_service.engine.types.errors import PlanningFailed, PlanningReason
+from pdvg_service.engine.types.scenario import Region
 
 _HEADINGS = 1440
 _MOST_NAMED = 12
@@ -101,8 +104,8 @@ def _radars_that_see(problem: Problem, point: Floats, *, at_start: bool) -> list
     radial = np.arctan2(*(point - exposure.radars[:, :2]).T[::-1])
     every = np.linspace(0, 2 * math.pi, _HEADINGS, endpoint=False)
     for headings in (every[:: _HEADINGS // 4], np.concatenate([every, radial, radial + math.pi])):
-        snapshots = np.zeros((len(headings), COLUMNS))
-        snapshots[:, COVARIANCE:] = known.ravel()
+        snapshots = np.zeros(len(headings), SNAPSHOT)
+        snapshots["covariance"] = known
         position = float(point[0]), float(point[1]), -float(aircraft.altitude)
         _face(snapshots, position, float(aircraft.pitch), headings.copy())
         over = detections(exposure, snapshots, problem.control)[RISK] > problem.limit
@@ -117,7 +120,7 @@ def _radars_that_see(problem: Problem, point: Floats, *, at_start: bool) -> list
 
 @kernel
 def _face(
-    snapshots: Floats, position: tuple[float, float, float], pitch: float, headings: Floats
+    snapshots: Records, position: tuple[float, float, float], pitch: float, headings: Floats
 ) -> None:
     for i, heading in enumerate(headings):
         set_pose(snapshots[i], position, (0.0, pitch, heading))

@@ -6,19 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from pdvg_service.engine.arrays import Floats, Ints
-from pdvg_service.engine.control import Control
-from pdvg_service.engine.errors import WorkLimitExceeded
-from pdvg_service.engine.evaluation import Evaluator
-from pdvg_service.engine.inputs import PlanningTask
-from pdvg_service.engine.navigation.track import COLUMNS, POSE, Track, snapshots_at, tracks
-from pdvg_service.engine.peaks import PeakSearch
+from pdvg_service.engine.analysis.evaluation import Evaluator
+from pdvg_service.engine.analysis.peaks import PeakSearch
+from pdvg_service.engine.analysis.risk import RISK
+from pdvg_service.engine.filter.snapshot import (
+    SNAPSHOT,
+)
+from pdvg_service.engine.filter.spans import SpanBlock, snapshots_at, span_blocks
 from pdvg_service.engine.planning.reach import Reach, reach_of
 from pdvg_service.engine.planning.sketch import STOP, Sketch
 from pdvg_service.engine.planning.walls import Walls, walls_of
-from pdvg_service.engine.results import Candidate, Violation
-from pdvg_service.engine.risk import RISK
-from pdvg_service.engine.scenario import Scenario
 from pdvg_service.engine.trajectory.motion import Flight
 from pdvg_service.engine.trajectory.route import (
     PIECES_PER_LEG,
@@ -27,6 +24,12 @@ from pdvg_service.engine.trajectory.route import (
     fly_legs,
     measure_legs,
 )
+from pdvg_service.engine.types.arrays import Floats, Ints, Records
+from pdvg_service.engine.types.control import Control
+from pdvg_service.engine.types.errors import WorkLimitExceeded
+from pdvg_service.engine.types.inputs import PlanningTask
+from pdvg_service.engine.types.results import Candidate, Violation
+from pdvg_service.engine.types.scenario import Scenario
 
 MARGIN = 1e-3
 """The share of the threshold by which a plan stays below it."""
@@ -47,7 +50,7 @@ class Trial:
     outages: Floats
     """(n, 2)"""
     radars: Ints
-    snapshots: Floats
+    snapshots: Records
     risks: Floats
     peak_risk: float
     trespasses: list[Violation]
@@ -111,17 +114,19 @@ class Problem:
         self.check_length(flight.length, leeway=1.5)  # It may yet be shortened.
         nav = self.evaluator.filter_on(flight)
         search = PeakSearch(self.exposure, nav, control)
-        radars, snapshots, risks = [np.empty(0, np.int64)], [np.empty((0, COLUMNS))], [np.empty(0)]
+        radars, snapshots, risks = [np.empty(0, np.int64)], [np.empty(0, SNAPSHOT)], [np.empty(0)]
         peak, floor = 0.0, _NEAR * self.limit
-        for track in (
-            tracks(nav, self.evaluator.navigator.initial, control) if self.scenario.radars else ()
+        for block in (
+            span_blocks(nav, self.evaluator.navigator.initial, control)
+            if self.scenario.radars
+            else ()
         ):
-            peaks = search.span_peaks(track, floor, _TOLERANCE)
+            peaks = search.span_peaks(block, floor, _TOLERANCE)
             peak = max(peak, peaks[..., 0].max())
-            radar, span = _hot_spots(flight, track, peaks[..., 0], floor)
+            radar, span = _hot_spots(flight, block, peaks[..., 0], floor)
             radars.append(radar)
             risks.append(peaks[radar, span, 0])
-            snapshots.append(snapshots_at(nav, track, peaks[radar, span, 1], control))
+            snapshots.append(snapshots_at(nav, block, peaks[radar, span, 1], control))
         with control.stage("regions"):
             trespasses = self.airspace.violations(flight, control)
         valid = legs.flyable and not trespasses and peak <= self.trial_limit
@@ -156,12 +161,12 @@ class Problem:
             self._on_candidate(candidate)
 
 
-def _hot_spots(flight: Flight, track: Track, risks: Floats, floor: float) -> tuple[Ints, Ints]:
+def _hot_spots(flight: Flight, block: SpanBlock, risks: Floats, floor: float) -> tuple[Ints, Ints]:
     """Radar and span of each local peak, within each leg and each few degrees of a corner."""
     near = np.flatnonzero(risks.max(axis=1) > floor)
-    risks, middles = risks[near], track.snapshots[:, 1]
-    piece = np.searchsorted(flight.motion.times, middles[:, 0], side="right") - 1
-    sector = np.floor(middles[:, POSE + 5] / _TURN_PER_SPOT)
+    risks, middles = risks[near], block.snapshots[:, 1]
+    piece = np.searchsorted(flight.motion.times, middles["time"], side="right") - 1
+    sector = np.floor(middles["attitude"][:, 2] / _TURN_PER_SPOT)
     apart = (np.diff(piece // PIECES_PER_LEG) != 0) | np.diff(piece % PIECES_PER_LEG == 0)
     apart |= np.diff(sector) != 0
     crest = risks > floor

@@ -7,12 +7,11 @@ from statistics import NormalDist
 import numpy as np
 import shapely
 
-from pdvg_service.engine.airspace import TOUCH, shape_of
-from pdvg_service.engine.arrays import Floats
-from pdvg_service.engine.detection.cross_section import cross_sections
-from pdvg_service.engine.detection.radar import BIAS, GAIN
-from pdvg_service.engine.edges import Shape
-from pdvg_service.engine.navigation.track import POSE
+from pdvg_service.engine.airspace.edges import Shape
+from pdvg_service.engine.airspace.regions import TOUCH, shape_of
+from pdvg_service.engine.analysis.risk import PD_SIGMA, RCS, detections_in_turn
+from pdvg_service.engine.models.cross_sections.pattern import cross_sections
+from pdvg_service.engine.models.radar import BIAS, GAIN
 from pdvg_service.engine.planning.graph import build_graph
 from pdvg_service.engine.planning.obstruction import blocked, ends_first, iteration_limit, no_route
 from pdvg_service.engine.planning.problem import Problem, Trial
@@ -27,9 +26,9 @@ from pdvg_service.engine.planning.sketch import (
     widened,
 )
 from pdvg_service.engine.planning.walls import Walls, walls_of, without
-from pdvg_service.engine.risk import PD_SIGMA, RCS, detections_in_turn
-from pdvg_service.engine.scenario import Region
 from pdvg_service.engine.trajectory.route import PIECES_PER_LEG, measure_legs
+from pdvg_service.engine.types.arrays import Floats
+from pdvg_service.engine.types.scenario import Region
 
 _LOWEST_PD = 1e-3
 _LEAST_GROWTH = 1.001
@@ -176,7 +175,7 @@ def _grow_stars(problem: Problem, trial: Trial, stars: list[_Star]) -> list[str]
         radars, snapshots, values[PD_SIGMA], values[RCS], strict=True
     ):
         problem.control.check()
-        north, east = snapshot[POSE : POSE + 2] - exposure.radars[r, :2]
+        north, east = snapshot["position"][:2] - exposure.radars[r, :2]
         pd = max(problem.limit - exposure.multiple * sigma, lowest)
         # The published range can fall short of the aircraft: a banked turn, or the quantile
         # measure, may be to blame. Every push goes past the point that was in violation.

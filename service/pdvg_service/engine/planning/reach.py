@@ -9,15 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdvg_service.engine.arrays import Floats
-from pdvg_service.engine.detection.cross_section import cross_sections
-from pdvg_service.engine.detection.radar import BIAS, GAIN, GAIN_VARIANCE
-from pdvg_service.engine.edges import Point, nearest
-from pdvg_service.engine.jit import inner, kernel
-from pdvg_service.engine.lookup import cell_of
-from pdvg_service.engine.navigation.track import COLUMNS, set_pose
-from pdvg_service.engine.risk import Exposure, look, risk_of
-from pdvg_service.engine.scenario import Aircraft
+from pdvg_service.engine.airspace.edges import Point, nearest
+from pdvg_service.engine.analysis.risk import Exposure, look, risk_of
+from pdvg_service.engine.compiled.jit import inner, kernel
+from pdvg_service.engine.compiled.lookup import cell_of
+from pdvg_service.engine.filter.snapshot import (
+    SNAPSHOT,
+    set_pose,
+)
+from pdvg_service.engine.models.cross_sections.pattern import cross_sections
+from pdvg_service.engine.models.radar import BIAS, GAIN, GAIN_VARIANCE
+from pdvg_service.engine.types.arrays import Floats, Records
+from pdvg_service.engine.types.scenario import Aircraft
 
 _BEARINGS = 360
 
@@ -51,7 +54,7 @@ def reach_of(exposure: Exposure, aircraft: Aircraft, target: float) -> Reach:
     bearings = np.array(sorted({-math.pi, 0.0, math.pi, *brightest.tolist()}))
     ranges = np.empty((len(exposure.radars), len(bearings)))
     level = -float(aircraft.altitude), float(aircraft.pitch)
-    _fill_ranges(exposure, target, *level, bearings, np.zeros(COLUMNS), ranges)
+    _fill_ranges(exposure, target, *level, bearings, np.zeros(1, SNAPSHOT), ranges)
     offsets = ranges * np.sin(bearings)
     passing = np.column_stack([-offsets.min(axis=1), offsets.max(axis=1)])
     centres = exposure.radars[:, :2].copy()
@@ -80,7 +83,7 @@ def _fill_ranges(
     down: float,
     pitch: float,
     bearings: Floats,
-    snapshot: Floats,
+    scratch: Records,
     ranges: Floats,
 ) -> None:
     for r, radar in enumerate(exposure.radars):
@@ -94,8 +97,8 @@ def _fill_ranges(
                     radar[0] - last * math.cos(bearing),
                     radar[1] - last * math.sin(bearing),
                 )
-                set_pose(snapshot, (north, east, down), (0.0, pitch, 0.0))
-                seen, log_sigma = look(exposure, radar, snapshot)
+                set_pose(scratch[0], (north, east, down), (0.0, pitch, 0.0))
+                seen, log_sigma = look(exposure, radar, scratch[0])
                 if abs(log_sigma - sigma) > 1e-4:
                     sigma = log_sigma
                     allowed = allowed_log_snr(exposure, radar[BIAS], min(sigma, 2.0), target)

@@ -8,9 +8,7 @@ from itertools import islice, pairwise
 import numpy as np
 import shapely
 
-from pdvg_service.engine.airspace import shape_of
-from pdvg_service.engine.arrays import Floats
-from pdvg_service.engine.errors import PlanningFailed, WorkLimitExceeded
+from pdvg_service.engine.airspace.regions import shape_of
 from pdvg_service.engine.planning.drift import untangled
 from pdvg_service.engine.planning.obstruction import iteration_limit, no_route
 from pdvg_service.engine.planning.problem import Problem, Trial
@@ -20,7 +18,9 @@ from pdvg_service.engine.planning.roadmap import Roadmap, build_roadmap, circle
 from pdvg_service.engine.planning.search import NO_BARRIERS, GraphPath, shortest_paths
 from pdvg_service.engine.planning.sketch import FIX, STOP, Sketch, made_flyable, simplified
 from pdvg_service.engine.planning.tighten import Outcome, tighten
-from pdvg_service.engine.scenario import Region
+from pdvg_service.engine.types.arrays import Floats
+from pdvg_service.engine.types.errors import PlanningFailed, WorkLimitExceeded
+from pdvg_service.engine.types.scenario import Region
 
 _ALTERNATIVES = 12
 _PATIENCE = 6

@@ -4,19 +4,22 @@ import math
 
 import numpy as np
 
-from pdvg_service.engine.arrays import Floats, Ints
-from pdvg_service.engine.detection.radar import BIAS, GAIN_VARIANCE, position_variance
-from pdvg_service.engine.jit import inner, kernel
-from pdvg_service.engine.lookup import cell_of
-from pdvg_service.engine.navigation.track import COLUMNS, POSE, TIME, set_pose
+from pdvg_service.engine.analysis.risk import Exposure, look
+from pdvg_service.engine.compiled.jit import inner, kernel
+from pdvg_service.engine.compiled.lookup import cell_of
+from pdvg_service.engine.filter.snapshot import (
+    SNAPSHOT,
+    set_pose,
+)
+from pdvg_service.engine.models.radar import BIAS, GAIN_VARIANCE, position_variance
 from pdvg_service.engine.planning.nearby import nearest_edges
 from pdvg_service.engine.planning.problem import Problem, Trial
 from pdvg_service.engine.planning.reach import allowed_log_snr
 from pdvg_service.engine.planning.rows import Rows, along_legs, corner_pose, nudged, scatter
-from pdvg_service.engine.risk import Exposure, look
-from pdvg_service.engine.scenario import GRAVITY
 from pdvg_service.engine.trajectory.motion import Motion
 from pdvg_service.engine.trajectory.route import PIECES_PER_LEG, turn_limits
+from pdvg_service.engine.types.arrays import Floats, Ints, Records
+from pdvg_service.engine.types.scenario import GRAVITY
 
 _EXCESS, _RANGE, _DRIFT, _SLOPES = 0, 1, 2, 3
 _DRIFT_POWER = 2.5
@@ -29,9 +32,9 @@ def risk_rows(problem: Problem, trial: Trial, target: float) -> tuple[Rows, Floa
     found, centres = np.zeros((count, _SLOPES + 6)), np.zeros(count, dtype=np.int64)
     spots, limits = (trial.radars, trial.snapshots), turn_limits(problem.aircraft)
     route = trial.flight.motion, points, *limits
-    _linearise(problem.exposure, target, *route, *spots, np.empty(COLUMNS), centres, found)
+    _linearise(problem.exposure, target, *route, *spots, np.empty(1, SNAPSHOT), centres, found)
     slopes = scatter(len(points), centres, found[:, _SLOPES:])
-    times, drift = trial.snapshots[:, TIME], np.zeros(count)
+    times, drift = trial.snapshots["time"], np.zeros(count)
     gps = problem.scenario.navigation.gps
     for entry, exit in trial.outages.tolist() if gps else ():
         assert gps
@@ -91,8 +94,8 @@ def _linearise(
     max_curvature: float,
     rate: float,
     radars: Ints,
-    snapshots: Floats,
-    moved: Floats,
+    snapshots: Records,
+    moved: Records,
     centres: Ints,
     found: Floats,
 ) -> None:
@@ -108,26 +111,25 @@ def _linearise(
         found[i, _EXCESS], found[i, _RANGE] = metres * (math.log(seen.snr) - allowed), seen.distance
         found[i, _DRIFT] = metres * per_sigma * (sigma**2 - own) / max(sigma, 1e-12)
 
-        piece = cell_of(motion.times, snapshot[TIME])
+        piece = cell_of(motion.times, snapshot.time)
         leg, part = divmod(piece, PIECES_PER_LEG)
         centres[i] = leg + 1
         if part:
             span = motion.times[piece + 1] - motion.times[piece]
-            fraction = (snapshot[TIME] - motion.times[piece]) / span
+            fraction = (snapshot.time - motion.times[piece]) / span
         else:
-            fraction = _distance(snapshot[POSE:], points[leg]) / _distance(
+            fraction = _distance(snapshot.position, points[leg]) / _distance(
                 points[leg + 1], points[leg]
             )
         step = 1e-5 * min(seen.distance, _distance(points[leg + 1], points[leg]))
-        for k in range(COLUMNS):
-            moved[k] = snapshot[k]
+        moved[0] = snapshot
         base = 0.0
         for k in range(-1, 6 if part else 4):
             corner = nudged(points, leg + 1, k, step)
             north, east, yaw, curvature = corner_pose(corner, max_curvature, rate, part, fraction)
             roll = math.atan(motion.speed**2 * curvature / GRAVITY)
-            set_pose(moved, (north, east, motion.down), (roll, motion.pitch, yaw))
-            there, sigma_there = look(exposure, radar, moved)
+            set_pose(moved[0], (north, east, motion.down), (roll, motion.pitch, yaw))
+            there, sigma_there = look(exposure, radar, moved[0])
             value = math.log(there.snr) + per_sigma * sigma_there
             if k < 0:
                 base = value

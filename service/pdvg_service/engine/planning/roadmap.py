@@ -11,7 +11,6 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
-from pdvg_service.engine.arrays import Floats, Ints
 from pdvg_service.engine.planning.drift import add_drift, fix_nodes
 from pdvg_service.engine.planning.graph import Graph, build_graph, code_of, free_nodes
 from pdvg_service.engine.planning.problem import Problem
@@ -19,6 +18,7 @@ from pdvg_service.engine.planning.reach import Reach
 from pdvg_service.engine.planning.search import GraphPath
 from pdvg_service.engine.planning.sketch import FIX, FREE, STOP, Sketch
 from pdvg_service.engine.planning.walls import islands, with_directions
+from pdvg_service.engine.types.arrays import Floats, Ints
 
 _RING_VERTICES = 36
 _RING_SCALE = 0.9975

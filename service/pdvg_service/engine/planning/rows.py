@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdvg_service.engine.arrays import Bools, Floats, Ints
-from pdvg_service.engine.edges import Point
-from pdvg_service.engine.jit import inner
-from pdvg_service.engine.rotation import wrap
+from pdvg_service.engine.airspace.edges import Point
+from pdvg_service.engine.compiled.jit import inner
+from pdvg_service.engine.compiled.vectors import wrap
 from pdvg_service.engine.trajectory.fillet import curve_point, fillet, moved
+from pdvg_service.engine.types.arrays import Bools, Floats, Ints
 
 Corner = tuple[Point, Point, Point]
 """A waypoint between its neighbours."""

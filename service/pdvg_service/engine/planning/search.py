@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdvg_service.engine.arrays import Floats, Ints
-from pdvg_service.engine.control import Control
-from pdvg_service.engine.edges import crossing
-from pdvg_service.engine.jit import inner, kernel
+from pdvg_service.engine.airspace.edges import crossing
+from pdvg_service.engine.compiled.jit import inner, kernel
 from pdvg_service.engine.planning.graph import CARRY, LENGTH, MAX_BLIND, TAIL, Graph, link_ends
+from pdvg_service.engine.types.arrays import Floats, Ints
+from pdvg_service.engine.types.control import Control
 
 NO_BARRIERS = np.empty((0, 4))
 

@@ -5,9 +5,8 @@ import math
 import numpy as np
 import shapely
 
-from pdvg_service.engine.arrays import Floats, Ints
-from pdvg_service.engine.edges import Edges, Point, Shape
-from pdvg_service.engine.jit import inner, kernel
+from pdvg_service.engine.airspace.edges import Edges, Point, Shape
+from pdvg_service.engine.compiled.jit import inner, kernel
 from pdvg_service.engine.planning.nearby import nearest_edges
 from pdvg_service.engine.planning.problem import Problem, Trial
 from pdvg_service.engine.planning.rows import (
@@ -22,6 +21,7 @@ from pdvg_service.engine.planning.rows import (
 from pdvg_service.engine.planning.sketch import FIX, MAX_TURN, STOP
 from pdvg_service.engine.trajectory.fillet import fillet
 from pdvg_service.engine.trajectory.route import turn_limits
+from pdvg_service.engine.types.arrays import Floats, Ints
 
 _NEAREST_CORNERS = 8
 """Wall corners that are minded per leg and side, and per fillet."""

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdvg_service.engine.arrays import Floats, Ints
 from pdvg_service.engine.planning.loops import loop_between
-from pdvg_service.engine.scenario import Aircraft
 from pdvg_service.engine.trajectory.fillet import fillet
 from pdvg_service.engine.trajectory.route import SAME_POINT, Legs, measure_legs, turn_limits
+from pdvg_service.engine.types.arrays import Floats, Ints
+from pdvg_service.engine.types.scenario import Aircraft
 
 FREE, STOP, FIX = range(3)
 """A waypoint may move; is the start, a via point or the goal; or is there to regain GPS."""

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import daqp
 import numpy as np
 
-from pdvg_service.engine.arrays import Floats, Ints
-from pdvg_service.engine.control import Control
 from pdvg_service.engine.planning.problem import Trial
 from pdvg_service.engine.planning.rows import Rows
 from pdvg_service.engine.planning.sketch import STOP
 from pdvg_service.engine.trajectory.route import Legs
+from pdvg_service.engine.types.arrays import Floats, Ints
+from pdvg_service.engine.types.control import Control
 
 PENALTY = 20.0
 """Metres of route that a metre of violation is worth."""

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from pdvg_service.engine.airspace import TOUCH, WORLD, grown
-from pdvg_service.engine.arrays import Floats
-from pdvg_service.engine.edges import Edges, Shape, edges_of
+from pdvg_service.engine.airspace.edges import Edges, Shape, edges_of
+from pdvg_service.engine.airspace.regions import TOUCH, WORLD, grown
+from pdvg_service.engine.types.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,10 +1,10 @@
 """Turns a route or a caller's samples into motion that is known at every time."""
 
-from pdvg_service.engine.control import Control
-from pdvg_service.engine.inputs import Path, Route
-from pdvg_service.engine.scenario import Aircraft
 from pdvg_service.engine.trajectory.motion import Flight
 from pdvg_service.engine.trajectory.route import fly_route
+from pdvg_service.engine.types.control import Control
+from pdvg_service.engine.types.inputs import Path, Route
+from pdvg_service.engine.types.scenario import Aircraft
 
 __all__ = ["Flight", "fly"]
 

@@ -2,7 +2,7 @@
 
 import math
 
-from pdvg_service.engine.jit import inner
+from pdvg_service.engine.compiled.jit import inner
 
 
 @inner

@@ -6,21 +6,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdvg_service.engine.arrays import Floats
-from pdvg_service.engine.jit import inner, kernel
-from pdvg_service.engine.lookup import cell_of
-from pdvg_service.engine.rotation import Vector, apply, body_to_ned, transpose
-from pdvg_service.engine.scenario import GRAVITY
+from pdvg_service.engine.compiled.jit import inner, kernel
+from pdvg_service.engine.compiled.lookup import cell_of
+from pdvg_service.engine.compiled.vectors import Vector, apply, body_to_ned, transpose
 from pdvg_service.engine.trajectory.fillet import curve_point, moved
+from pdvg_service.engine.types.arrays import Floats, Records, record_type
+from pdvg_service.engine.types.scenario import GRAVITY
 
-# Columns of every piece: the longest step over which attitude and force may be held at their
-# middle values, and bounds on acceleration and jerk.
-STRIDE, ACCELERATION, JERK = 0, 1, 2
-# A route's piece goes on with a point on it, where a clothoid's curvature is 0.
-ANCHOR_TIME, NORTH, EAST, YAW, CURVATURE, RATE = 3, 4, 5, 6, 7, 8
-ROUTE_COLUMNS = 9
-# A sampled piece goes on with a cubic per pose component, highest power first.
-CUBICS = 3
+PIECE = record_type(
+    stride=(),  # The longest step over which attitude and force may be held at their middle values.
+    acceleration=(),  # A bound on its size within the piece, as is `jerk`.
+    jerk=(),
+    # The rest place a route's piece by one point on it. On a clothoid, the curvature there is 0.
+    anchor_time=(),
+    north=(),
+    east=(),
+    yaw=(),
+    curvature=(),
+    curvature_rate=(),  # Per metre flown.
+)
 
 STRIDE_ANGLE = 0.1
 """Radians of attitude change per stride. Holding the middle value errs by its square over 24."""
@@ -31,8 +35,10 @@ class Motion(NamedTuple):
 
     times: Floats
     """(n + 1,) the pieces' ends."""
-    pieces: Floats
-    """(n, columns)"""
+    pieces: Records
+    """(n,) of type PIECE."""
+    cubics: Floats
+    """(n, 6, 4) for samples: a cubic in time for each part of the pose, highest power first."""
     sampled: bool
     speed: float
     """This, `down` and `pitch` hold for routes only."""
@@ -65,7 +71,7 @@ class Flight:
 @inner
 def is_straight(motion: Motion, piece: int) -> bool:
     """Whether this is a leg of a route."""
-    return not motion.sampled and bool(motion.pieces[piece, ACCELERATION] == 0.0)
+    return not motion.sampled and bool(motion.pieces[piece].acceleration == 0.0)
 
 
 @inner
@@ -73,16 +79,16 @@ def state_at(motion: Motion, piece: int, time: float) -> tuple[Vector, Vector, V
     """Position, attitude and specific force in NED."""
     p = motion.pieces[piece]
     if motion.sampled:
-        t = time - motion.times[piece]
-        north, east, down = _cubic(p, 0, t), _cubic(p, 1, t), _cubic(p, 2, t)
+        cubics, t = motion.cubics[piece], time - motion.times[piece]
+        north, east, down = _cubic(cubics, 0, t), _cubic(cubics, 1, t), _cubic(cubics, 2, t)
         return (
             (north[0], east[0], down[0]),
-            (_cubic(p, 3, t)[0], _cubic(p, 4, t)[0], _cubic(p, 5, t)[0]),
+            (_cubic(cubics, 3, t)[0], _cubic(cubics, 4, t)[0], _cubic(cubics, 5, t)[0]),
             (north[2], east[2], down[2] - GRAVITY),
         )
-    distance = motion.speed * (time - p[ANCHOR_TIME])
-    x, y, yaw = moved(p[NORTH], p[EAST], p[YAW], curve_point(p[CURVATURE], p[RATE], distance))
-    lateral = motion.speed**2 * (p[CURVATURE] + p[RATE] * distance)
+    distance = motion.speed * (time - p.anchor_time)
+    x, y, yaw = moved(p.north, p.east, p.yaw, curve_point(p.curvature, p.curvature_rate, distance))
+    lateral = motion.speed**2 * (p.curvature + p.curvature_rate * distance)
     return (
         (x, y, motion.down),
         (math.atan(lateral / GRAVITY), motion.pitch, yaw),
@@ -91,10 +97,10 @@ def state_at(motion: Motion, piece: int, time: float) -> tuple[Vector, Vector, V
 
 
 @inner
-def _cubic(piece: Floats, component: int, t: float) -> Vector:
+def _cubic(cubics: Floats, component: int, t: float) -> Vector:
     """Value, first and second derivative."""
-    i = CUBICS + 4 * component
-    a, b, c, d = piece[i], piece[i + 1], piece[i + 2], piece[i + 3]
+    terms = cubics[component]
+    a, b, c, d = terms[0], terms[1], terms[2], terms[3]
     return ((a * t + b) * t + c) * t + d, (3 * a * t + 2 * b) * t + c, 6 * a * t + 2 * b
 
 
@@ -102,12 +108,12 @@ def _cubic(piece: Floats, component: int, t: float) -> Vector:
 def _euler_rates(motion: Motion, piece: int, time: float) -> Vector:
     p = motion.pieces[piece]
     if motion.sampled:
-        t = time - motion.times[piece]
-        return _cubic(p, 3, t)[1], _cubic(p, 4, t)[1], _cubic(p, 5, t)[1]
+        cubics, t = motion.cubics[piece], time - motion.times[piece]
+        return _cubic(cubics, 3, t)[1], _cubic(cubics, 4, t)[1], _cubic(cubics, 5, t)[1]
     speed = motion.speed
-    curvature = p[CURVATURE] + p[RATE] * speed * (time - p[ANCHOR_TIME])
+    curvature = p.curvature + p.curvature_rate * speed * (time - p.anchor_time)
     bank = speed**2 * curvature / GRAVITY
-    return speed**3 * p[RATE] / GRAVITY / (1 + bank**2), 0.0, speed * curvature
+    return speed**3 * p.curvature_rate / GRAVITY / (1 + bank**2), 0.0, speed * curvature
 
 
 @kernel

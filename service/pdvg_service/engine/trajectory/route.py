@@ -5,27 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdvg_service.engine.arrays import Floats, Ints
-from pdvg_service.engine.errors import RouteNotFlyable
-from pdvg_service.engine.jit import inner, kernel
-from pdvg_service.engine.rotation import Vector, wrap
-from pdvg_service.engine.scenario import GRAVITY, Aircraft
+from pdvg_service.engine.compiled.jit import inner, kernel
+from pdvg_service.engine.compiled.vectors import Vector, wrap
 from pdvg_service.engine.trajectory.fillet import curve_point, fillet, moved
 from pdvg_service.engine.trajectory.motion import (
-    ACCELERATION,
-    ANCHOR_TIME,
-    CURVATURE,
-    EAST,
-    JERK,
-    NORTH,
-    RATE,
-    ROUTE_COLUMNS,
-    STRIDE,
+    PIECE,
     STRIDE_ANGLE,
-    YAW,
     Flight,
     Motion,
 )
+from pdvg_service.engine.types.arrays import Floats, Ints
+from pdvg_service.engine.types.errors import RouteNotFlyable
+from pdvg_service.engine.types.scenario import GRAVITY, Aircraft
 
 SAME_POINT = 1e-3
 """Metres within which a waypoint repeats the one before it."""
@@ -96,7 +87,8 @@ def fly_legs(aircraft: Aircraft, legs: Legs) -> Flight:
     speed = float(aircraft.speed)
     motion = Motion(
         np.zeros(count + 1),
-        np.zeros((count, ROUTE_COLUMNS)),
+        np.zeros(count, PIECE),
+        np.empty((0, 6, 4)),
         False,
         speed,
         -float(aircraft.altitude),
@@ -183,10 +175,10 @@ def _lay(
 ) -> None:
     speed, p = motion.speed, motion.pieces[piece]
     motion.times[piece + 1] = motion.times[piece] + length / speed
-    p[ANCHOR_TIME] = motion.times[piece + 1 if anchored_at_end else piece]
-    p[NORTH], p[EAST], p[YAW] = anchor
-    p[CURVATURE], p[RATE] = curvature, rate
+    p.anchor_time = motion.times[piece + 1 if anchored_at_end else piece]
+    p.north, p.east, p.yaw = anchor
+    p.curvature, p.curvature_rate = curvature, rate
     peak = abs(curvature) + abs(rate) * length
-    p[ACCELERATION], p[JERK] = speed**2 * peak, speed**3 * (abs(rate) + peak**2)
-    sweep = peak * length + (math.atan(p[ACCELERATION] / GRAVITY) if rate != 0.0 else 0.0)
-    p[STRIDE] = length / speed * STRIDE_ANGLE / sweep if sweep > 0.0 else math.inf
+    p.acceleration, p.jerk = speed**2 * peak, speed**3 * (abs(rate) + peak**2)
+    sweep = peak * length + (math.atan(p.acceleration / GRAVITY) if rate != 0.0 else 0.0)
+    p.stride = length / speed * STRIDE_ANGLE / sweep if sweep > 0.0 else math.inf

@@ -7,11 +7,11 @@ that it never banks further than the samples do.
 import numpy as np
 from scipy.interpolate import CubicSpline, PchipInterpolator
 
-from pdvg_service.engine.arrays import Floats
-from pdvg_service.engine.control import Control
-from pdvg_service.engine.inputs import Trajectory
-from pdvg_service.engine.scenario import GRAVITY, Aircraft
-from pdvg_service.engine.trajectory.motion import STRIDE_ANGLE, Flight, Motion
+from pdvg_service.engine.trajectory.motion import PIECE, STRIDE_ANGLE, Flight, Motion
+from pdvg_service.engine.types.arrays import Floats
+from pdvg_service.engine.types.control import Control
+from pdvg_service.engine.types.inputs import Trajectory
+from pdvg_service.engine.types.scenario import GRAVITY, Aircraft
 
 _MAX_ADDED_KNOTS = 200_000
 _HOVER_SPEED = 1e-6
@@ -42,22 +42,17 @@ def fly_samples(aircraft: Aircraft, trajectory: Trajectory, control: Control) ->
     jerk = 6 * np.linalg.norm(taylor[0], axis=1)
     sweep = np.abs(np.diff(attitude, axis=0)).sum(axis=1) + jerk * spans / GRAVITY
     strides = np.clip(np.ceil(sweep / STRIDE_ANGLE), 1, _MAX_STRIDES)
-    pieces = np.column_stack(
-        [
-            spans / strides,
-            np.maximum(acceleration[:-1], acceleration[1:]),
-            jerk,
-            translation.reshape(-1, 12),
-            rotation.reshape(-1, 12),
-        ]
-    )
+    pieces = np.zeros(len(spans), PIECE)
+    pieces["stride"], pieces["jerk"] = spans / strides, jerk
+    pieces["acceleration"] = np.maximum(acceleration[:-1], acceleration[1:])
+    cubics = np.ascontiguousarray(np.concatenate([translation, rotation], axis=1))
     length = 0.0
     for node, weight in zip(*np.polynomial.legendre.leggauss(5), strict=True):
         control.check()
         speeds = np.linalg.norm(position(starts + spans * (node + 1) / 2, 1), axis=1)
         length += weight / 2 * (speeds * spans).sum()
     return Flight(
-        Motion(knots, np.ascontiguousarray(pieces), True, 0.0, 0.0, 0.0),
+        Motion(knots, pieces, cubics, True, 0.0, 0.0, 0.0),
         float(length),
         float(trajectory.time[0]),
         float(trajectory.time[-1]),

@@ -1,0 +1,1 @@
+"""The scenario's regions, and when a flight is inside them."""

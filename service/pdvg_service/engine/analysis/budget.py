@@ -1,0 +1,117 @@
+"""Splits the standard deviation of P_D among its ten sources."""
+
+import numpy as np
+
+from pdvg_service.engine.analysis.evaluation import Evaluator
+from pdvg_service.engine.analysis.risk import PD, RISK, Exposure, detections
+from pdvg_service.engine.analysis.sampling import elapsed_time, sample_times
+from pdvg_service.engine.compiled.jit import kernel
+from pdvg_service.engine.compiled.simd import WIDTH
+from pdvg_service.engine.compiled.vectors import body_to_ned
+from pdvg_service.engine.filter.adjoint import variances_at
+from pdvg_service.engine.filter.covariance import MAX_STEPS, check_steps, count_steps
+from pdvg_service.engine.filter.lincov import variances_over_time
+from pdvg_service.engine.filter.sources import sources_of
+from pdvg_service.engine.models.inertial import ATTITUDE, POSITION
+from pdvg_service.engine.models.radar import (
+    BIAS,
+    GAIN_VARIANCE,
+    detection_slope,
+    position_variance,
+    sight,
+)
+from pdvg_service.engine.trajectory.motion import Flight, Motion
+from pdvg_service.engine.types.arrays import Floats
+from pdvg_service.engine.types.control import Control
+from pdvg_service.engine.types.inputs import Sampling
+from pdvg_service.engine.types.results import Budget
+from pdvg_service.engine.types.scenario import Navigation, Scenario
+
+MAX_SERIES_STEPS = 3_000_000
+
+
+def error_budget(
+    scenario: Scenario,
+    flight: Flight,
+    control: Control,
+    *,
+    time: float | None = None,
+    radar: int | None = None,
+    series: Sampling | None = None,
+    true_navigation: Navigation | None = None,
+) -> Budget:
+    """The default radar and time are those of the highest risk as the filter believes it."""
+    evaluator = Evaluator(scenario, control)
+    exposure, initial = evaluator.exposure, evaluator.navigator.initial
+    asked = np.array([] if time is None else [elapsed_time(flight, time)])
+    samples = sample_times(flight, series, evaluator.navigator.schedule.cycle) if series else None
+    nav = evaluator.filter_on(flight)
+    if samples is not None:
+        check_steps(count_steps(nav, flight.duration, jumping=False), MAX_SERIES_STEPS)
+    found = evaluator.examine(flight, nav, asked, with_states=False)
+    if radar is None:
+        risks = (
+            found.peak_values[RISK]
+            if time is None
+            else detections(exposure, found.samples, control)[RISK]
+        )
+        radar = int(risks.argmax())
+    snapshot = found.peaks[radar : radar + 1] if time is None else found.samples
+    elapsed = float(snapshot["time"][0])
+    time = elapsed + flight.start_time if time is None else time
+    check_steps(count_steps(nav, elapsed, jumping=False), MAX_STEPS)
+
+    with control.stage("budget"):
+        nav = nav._replace(motion=_with_half_strides(nav.motion))
+        sources = sources_of(scenario.navigation, true_navigation or scenario.navigation)
+        gradients, own = _sensitivities(exposure, radar, flight, np.array([elapsed]))
+        variances = variances_at(nav, sources, initial, elapsed, gradients[0], control)
+        clock = over_time = None
+        if samples is not None:
+            times, clock = samples.elapsed, samples.clock
+            if (place := samples.place_for(elapsed)) is not None and time not in clock:
+                times, clock = np.insert(times, place, elapsed), np.insert(clock, place, time)
+            gradients, own_series = _sensitivities(exposure, radar, flight, times)
+            shares = variances_over_time(nav, sources, initial, times, gradients, control)
+            over_time = np.sqrt(np.vstack([shares, own_series]))
+    return Budget(
+        radar=radar,
+        time=time,
+        position=snapshot["position"][0],
+        pd=float(detections(exposure, snapshot, control)[PD, radar, 0]),
+        contributions=np.sqrt(np.append(variances, own)),
+        series_time=clock,
+        series=over_time,
+        linearisation_warnings=found.warnings,
+    )
+
+
+def _with_half_strides(motion: Motion) -> Motion:
+    """An evaluation takes each step in two halves, and the budget should be as accurate."""
+    pieces = motion.pieces.copy()
+    pieces["stride"] /= 2
+    return motion._replace(pieces=pieces)
+
+
+def _sensitivities(
+    exposure: Exposure, radar: int, flight: Flight, times: Floats
+) -> tuple[Floats, Floats]:
+    """(n, 16) gradients of P_D in the error states, and (2, n) its variances from the radar."""
+    gradients, own = np.zeros((len(times), WIDTH)), np.empty((2, len(times)))
+    _fill_sensitivities(exposure, radar, flight.states(times), gradients, own)
+    return gradients, own
+
+
+@kernel
+def _fill_sensitivities(
+    exposure: Exposure, r: int, poses: Floats, gradients: Floats, own: Floats
+) -> None:
+    radar = exposure.radars[r]
+    for i, p in enumerate(poses):
+        seen = sight(exposure.pattern, radar, (p[0], p[1], p[2]), body_to_ned(p[3], p[4], p[5]))
+        slope = detection_slope(radar[BIAS], seen.snr)
+        for k in range(3):
+            gradients[i, POSITION + k] = -slope * seen.radar_gradient[k]
+            gradients[i, ATTITUDE + k] = slope * seen.attitude_gradient[k]
+        own[0, i] = slope**2 * position_variance(radar, seen.radar_gradient)
+        own[1, i] = slope**2 * radar[GAIN_VARIANCE]

@@ -1,0 +1,180 @@
+"""Evaluates a flight: its verdict, peaks and violations, and the samples asked for."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pdvg_service.engine.airspace.regions import Airspace
+from pdvg_service.engine.analysis.linearisation import LinearisationWatch, convexity_warnings
+from pdvg_service.engine.analysis.peaks import PeakSearch
+from pdvg_service.engine.analysis.risk import (
+    PD,
+    PD_SIGMA,
+    RCS,
+    RISK,
+    detections,
+    detections_in_turn,
+    exposure_of,
+)
+from pdvg_service.engine.analysis.sampling import sample_times
+from pdvg_service.engine.compiled.simd import STATES
+from pdvg_service.engine.filter.covariance import (
+    Filter,
+    Navigator,
+    check_steps,
+    count_steps,
+    favour,
+)
+from pdvg_service.engine.filter.schedule import INSTANT
+from pdvg_service.engine.filter.snapshot import (
+    SNAPSHOT,
+    pose_covariances,
+    poses,
+)
+from pdvg_service.engine.filter.spans import snapshots_at, span_blocks
+from pdvg_service.engine.trajectory.motion import Flight
+from pdvg_service.engine.types.arrays import Floats, Records
+from pdvg_service.engine.types.control import Control
+from pdvg_service.engine.types.errors import WorkLimitExceeded
+from pdvg_service.engine.types.inputs import Sampling
+from pdvg_service.engine.types.results import Evaluation, Peak, Violation, ViolationKind
+from pdvg_service.engine.types.scenario import Scenario
+
+MAX_RADAR_STEPS = 2e8
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """Of one pass along a flight. Times count from its start."""
+
+    samples: Records
+    """(n,) snapshots, and below (n, 15, 15) covariances if asked for."""
+    sample_states: Floats | None
+    peaks: Records
+    """The same at each radar's peak."""
+    peak_states: Floats
+    peak_values: Floats
+    """(5, r) as `detections` gives them."""
+    stretches: list[tuple[int, float, float]]
+    warnings: tuple[str, ...]
+
+
+class Evaluator:
+    """What the flights of one scenario share. It serves one call, on one thread."""
+
+    def __init__(self, scenario: Scenario, control: Control) -> None:
+        self.scenario, self.control = scenario, control
+        with control.stage("scenario"):
+            self.airspace = Airspace(scenario, control)
+            self.navigator = Navigator(scenario.navigation)
+            self.exposure = exposure_of(scenario)
+
+    def filter_on(self, flight: Flight) -> Filter:
+        with self.control.stage("regions"):
+            outages = self.airspace.outages(flight, self.control)
+        nav = self.navigator.on(flight, outages)
+        steps = count_steps(nav, flight.duration, jumping=True)
+        check_steps(steps)
+        if steps * len(self.scenario.radars) > MAX_RADAR_STEPS:
+            raise WorkLimitExceeded(
+                f"About {steps:.3g} filter steps times {len(self.scenario.radars)} radars is over "
+                f"the limit of {MAX_RADAR_STEPS:.3g}."
+            )
+        return nav
+
+    def examine(self, flight: Flight, nav: Filter, times: Floats, with_states: bool) -> Findings:
+        """The peaks are found apart from the samples, so these cannot change a verdict."""
+        control, count = self.control, len(self.scenario.radars)
+        search = PeakSearch(self.exposure, nav, control)
+        watch = LinearisationWatch(self.scenario.radars, self.exposure.radars)
+        samples, done = np.empty(len(times), SNAPSHOT), 0
+        states = np.empty((len(times), STATES, STATES)) if with_states else None
+        peaks, peak_states = np.empty(count, SNAPSHOT), np.empty((count, STATES, STATES))
+        for block in span_blocks(nav, self.navigator.initial, control):
+            known = search.peaks[:, 0, 0].copy()
+            search.add(block)
+            watch.add(block)
+            with control.stage("samples"):
+                for r in np.flatnonzero(search.peaks[:, 0, 0] != known):
+                    time = search.peaks[r, 0, 1:]
+                    peaks[r : r + 1] = snapshots_at(
+                        nav, block, time, control, peak_states[r : r + 1]
+                    )
+                part = slice(done, int(np.searchsorted(times, block.starts[-1], side="right")))
+                wanted = None if states is None else states[part]
+                samples[part], done = (
+                    snapshots_at(nav, block, times[part], control, wanted),
+                    part.stop,
+                )
+        if not (search.peaks[:, 0, 0] >= 0).all():
+            raise WorkLimitExceeded("The signal-to-noise ratio is past what can be computed.")
+        values = detections_in_turn(self.exposure, np.arange(count), peaks)
+        warnings = watch.warnings(flight.start_time)
+        warnings += convexity_warnings(self.scenario.radars, values[PD], values[PD_SIGMA])
+        return Findings(samples, states, peaks, peak_states, values, search.stretches(), warnings)
+
+    def evaluate(self, flight: Flight, sampling: Sampling) -> Evaluation:
+        control, start = self.control, flight.start_time
+        times = sample_times(flight, sampling, self.navigator.schedule.cycle)
+        nav = self.filter_on(flight)
+        favour(nav, times.interval)
+        found = self.examine(flight, nav, times.elapsed, sampling.include_error_state)
+        with control.stage("regions"):
+            violations = self.airspace.violations(flight, control)
+        violations += [
+            Violation(
+                ViolationKind.DETECTION,
+                self.scenario.radars[r].name,
+                first,
+                min(last + INSTANT, flight.duration),
+            )
+            for r, first, last in found.stretches
+        ]
+        violations.sort(key=lambda violation: violation.start_time)
+        peaks = tuple(
+            Peak(r, float(at["time"]) + start, at["position"], *found.peak_values[:3, r].tolist())
+            for r, at in enumerate(found.peaks)
+        )
+        worst = max(peaks, key=lambda peak: peak.risk, default=None)
+
+        samples, states, clock = found.samples, found.sample_states, times.clock
+        place = times.place_for(found.peaks["time"][worst.radar]) if worst else None
+        if worst and place is not None and worst.time not in clock:
+            samples = np.insert(samples, place, found.peaks[worst.radar], axis=0)
+            clock = np.insert(clock, place, worst.time)
+            if states is not None:
+                states = np.insert(states, place, found.peak_states[worst.radar], axis=0)
+        with control.stage("samples"):
+            values = detections(self.exposure, samples, control)
+            elapsed = samples["time"]
+            imu = flight.states(elapsed) if sampling.include_imu else None
+            entered = np.searchsorted(nav.outages[::2], elapsed, side="right")
+            return Evaluation(
+                valid=not violations,
+                length=flight.length,
+                duration=flight.duration,
+                peak=worst,
+                peaks=peaks,
+                violations=tuple(
+                    replace(v, start_time=v.start_time + start, end_time=v.end_time + start)
+                    for v in violations
+                ),
+                linearisation_warnings=found.warnings,
+                time=clock,
+                pose=poses(samples),
+                pose_covariance=pose_covariances(samples),
+                gps_denied=entered > np.searchsorted(nav.outages[1::2], elapsed, side="left"),
+                pd=values[PD],
+                pd_sigma=values[PD_SIGMA],
+                risk=values[RISK],
+                rcs=values[RCS],
+                specific_force=None if imu is None else imu[:, 6:9],
+                angular_rate=None if imu is None else imu[:, 9:],
+                error_state=states,
+            )
+
+
+def evaluate(
+    scenario: Scenario, flight: Flight, sampling: Sampling, control: Control
+) -> Evaluation:
+    return Evaluator(scenario, control).evaluate(flight, sampling)

@@ -1,0 +1,75 @@
+"""3-vectors and 3x3 matrices as tuples, which compiled code keeps in registers."""
+
+import math
+
+from pdvg_service.engine.compiled.jit import inner
+from pdvg_service.engine.types.arrays import Floats
+
+Vector = tuple[float, float, float]
+Matrix = tuple[Vector, Vector, Vector]
+
+
+@inner
+def body_to_ned(roll: float, pitch: float, yaw: float) -> Matrix:
+    """T = Rz(yaw) Ry(pitch) Rx(roll), by rows."""
+    sr, cr = math.sin(roll), math.cos(roll)
+    sp, cp = math.sin(pitch), math.cos(pitch)
+    sy, cy = math.sin(yaw), math.cos(yaw)
+    return (
+        (cp * cy, sr * sp * cy - cr * sy, cr * sp * cy + sr * sy),
+        (cp * sy, sr * sp * sy + cr * cy, cr * sp * sy - sr * cy),
+        (-sp, sr * cp, cr * cp),
+    )
+
+
+@inner
+def vector_of(values: Floats) -> Vector:
+    """The first three entries of an array."""
+    return values[0], values[1], values[2]
+
+
+@inner
+def matrix_at(values: Floats, i: int, k: int) -> Matrix:
+    """The 3x3 block of an array that starts at row i and column k."""
+    return (
+        (values[i, k], values[i, k + 1], values[i, k + 2]),
+        (values[i + 1, k], values[i + 1, k + 1], values[i + 1, k + 2]),
+        (values[i + 2, k], values[i + 2, k + 1], values[i + 2, k + 2]),
+    )
+
+
+@inner
+def trace(m: Matrix) -> float:
+    return m[0][0] + m[1][1] + m[2][2]
+
+
+@inner
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inner
+def cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@inner
+def apply(m: Matrix, v: Vector) -> Vector:
+    return dot(m[0], v), dot(m[1], v), dot(m[2], v)
+
+
+@inner
+def transpose(m: Matrix) -> Matrix:
+    return (m[0][0], m[1][0], m[2][0]), (m[0][1], m[1][1], m[2][1]), (m[0][2], m[1][2], m[2][2])
+
+
+@inner
+def times_transpose(a: Matrix, b: Matrix) -> Matrix:
+    """a bᵀ"""
+    return apply(b, a[0]), apply(b, a[1]), apply(b, a[2])
+
+
+@inner
+def wrap(angle: float) -> float:
+    """The same direction, in [-π, π)."""
+    return (angle + math.pi) % (2 * math.pi) - math.pi

@@ -1,0 +1,170 @@
+"""The covariance along a whole flight, as spans over which it varies smoothly.
+
+A span is one step, with no measurement inside it, or whole cycles of a leg. A step holds the
+covariance after its opening measurements. Cycles hold it just before a measurement at their start,
+middle and end: the smooth upper envelope of the sawtooth. Blocks of spans bound the memory.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pdvg_service.engine.compiled.jit import inner, kernel
+from pdvg_service.engine.compiled.lookup import cell_of, count_up_to
+from pdvg_service.engine.compiled.simd import STATES, WIDTH, matrices
+from pdvg_service.engine.filter.covariance import (
+    Filter,
+    advance,
+    coast,
+    cycles_ahead,
+    leap,
+    measure,
+    step_end,
+)
+from pdvg_service.engine.filter.kalman import copy
+from pdvg_service.engine.filter.snapshot import (
+    SNAPSHOT,
+    Snapshot,
+    set_pose,
+)
+from pdvg_service.engine.models.inertial import ATTITUDE
+from pdvg_service.engine.trajectory.motion import Motion, state_at
+from pdvg_service.engine.types.arrays import Floats, Ints, Records
+from pdvg_service.engine.types.control import Control
+from pdvg_service.engine.types.errors import WorkLimitExceeded
+
+_BLOCK = 1024
+
+
+class SpanBlock(NamedTuple):
+    """Consecutive spans."""
+
+    starts: Floats
+    """(n + 1,) their ends in time."""
+    covariances: Floats
+    """(n + 1, 16, 16) at those times."""
+    snapshots: Records
+    """(n, 3) at the start, middle and end of each."""
+
+
+def span_blocks(nav: Filter, initial: Floats, control: Control) -> Iterator[SpanBlock]:
+    """The flight, block by block. Each block overwrites the one before."""
+    starts = np.zeros(_BLOCK + 1)
+    whole = SpanBlock(starts, np.empty((_BLOCK + 1, WIDTH, WIDTH)), np.empty((_BLOCK, 3), SNAPSHOT))
+    covariance = matrices()
+    covariance[:] = initial
+    while True:
+        with control.stage("covariance"):
+            count = _fill_block(nav, covariance, whole)
+        if not np.isfinite(covariance).all():  # A NaN anywhere spreads to the end of the block.
+            raise WorkLimitExceeded("The navigation error grows past what can be computed.")
+        yield SpanBlock(
+            starts[: count + 1], whole.covariances[: count + 1], whole.snapshots[:count]
+        )
+        starts[0] = starts[count]
+        if starts[0] >= nav.motion.times[-1]:
+            return
+
+
+def snapshots_at(
+    nav: Filter, block: SpanBlock, times: Floats, control: Control, states: Floats | None = None
+) -> Records:
+    """Snapshots at times within a block, quickest in order. Fills (n, 15, 15) `states` too."""
+    snapshots = np.empty(len(times), SNAPSHOT)
+    states = np.empty((0, STATES, STATES)) if states is None else states
+    _fill_snapshots(nav, block, np.array(times), matrices(), snapshots, states, control.stop)
+    control.check()
+    return snapshots
+
+
+@inner
+def _record(
+    motion: Motion, piece: int, time: float, covariance: Floats, snapshot: Snapshot
+) -> None:
+    position, attitude, _ = state_at(motion, piece, time)
+    snapshot.time = time
+    set_pose(snapshot, position, attitude)
+    for i in range(6):
+        for k in range(6):
+            state = covariance[i + i // 3 * (ATTITUDE - 3), k + k // 3 * (ATTITUDE - 3)]
+            snapshot.covariance[i, k] = state
+
+
+@inner
+def cross_span(
+    nav: Filter, covariance: Floats, start: float, limit: float, snapshots: Records
+) -> float:
+    """Advances over one span that ends by `limit`, fills its three snapshots and returns its end.
+
+    Spans of cycles start short and grow, to resolve the transient that follows a turn or the
+    edge of an outage.
+    """
+    motion = nav.motion
+    piece = cell_of(motion.times, start)
+    cycles = cycles_ahead(nav, piece, start, limit)
+    if cycles >= 2:
+        passed = count_up_to(nav.outages, start)
+        since_outage = start - (nav.outages[passed - 1] if passed else 0.0)
+        settled = min(since_outage, start - motion.times[piece] + 4 * nav.schedule.cycle)
+        half = 1
+        while 4 * half <= min(cycles, 4 * settled / nav.schedule.cycle):
+            half *= 2
+        time = start
+        for i in range(3):
+            if i:
+                time = leap(nav, covariance, piece, time, half)
+            _record(motion, piece, time, covariance, snapshots[i])
+        return time
+    end = step_end(nav, piece, start, limit)
+    measure(nav, covariance, piece, start, end)
+    times = start, (start + end) / 2, end
+    for i in range(3):
+        if i:
+            coast(nav, covariance, piece, times[i - 1], times[i])
+        _record(motion, piece, times[i], covariance, snapshots[i])
+    return end
+
+
+@kernel
+def _fill_block(nav: Filter, covariance: Floats, block: SpanBlock) -> int:
+    end, count = nav.motion.times[-1], 0
+    copy(covariance, block.covariances[0])
+    while count == 0 or (count < len(block.snapshots) and block.starts[count] < end):
+        reached = cross_span(nav, covariance, block.starts[count], end, block.snapshots[count])
+        count += 1
+        block.starts[count] = reached
+        copy(covariance, block.covariances[count])
+    return count
+
+
+@kernel
+def _fill_snapshots(
+    nav: Filter,
+    block: SpanBlock,
+    times: Floats,
+    covariance: Floats,
+    snapshots: Records,
+    states: Floats,
+    stop: Ints,
+) -> None:
+    time, start = math.inf, math.inf
+    for i in range(len(times)):
+        if stop[0]:
+            return
+        node = max(count_up_to(block.starts, times[i]) - 1, 0)
+        carry_on = time <= times[i]
+        if carry_on and block.starts[node] != start:  # Only if the favoured jump gets there.
+            cycles = cycles_ahead(nav, cell_of(nav.motion.times, time), time, times[i])
+            carry_on = cycles > 0 and cycles == nav.cycles[-1]
+        if not carry_on:
+            time = block.starts[node]
+            copy(block.covariances[node], covariance)
+        advance(nav, covariance, time, times[i])
+        time, start = times[i], block.starts[node]
+        _record(nav.motion, cell_of(nav.motion.times, time), time, covariance, snapshots[i])
+        if len(states):
+            for m in range(STATES):
+                for n in range(STATES):
+                    states[i, m, n] = covariance[min(m, n), max(m, n)]

@@ -1,0 +1,1 @@
+"""The physics, one idea to a file."""

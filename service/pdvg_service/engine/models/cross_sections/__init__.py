@@ -1,0 +1,1 @@
+"""The aircraft's radar cross section, one model to a file."""

@@ -1,1 +1,0 @@
-"""The error covariance of an aided inertial navigator."""

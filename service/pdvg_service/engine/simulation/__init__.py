@@ -1,0 +1,1 @@
+"""Nonlinear Monte Carlo runs, to check the linear prediction."""

@@ -1,0 +1,148 @@
+"""A batch of Monte Carlo runs, and the sums that it adds to the statistics.
+
+A run's P_D is that of its estimated pose. An aircraft that steers its estimate along the nominal
+path strays from that path by the same law, so this is also the P_D that it really meets.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pdvg_service.engine.analysis.risk import Exposure
+from pdvg_service.engine.compiled.jit import inner, kernel
+from pdvg_service.engine.compiled.quaternion import to_euler, to_matrix
+from pdvg_service.engine.compiled.simd import STATES
+from pdvg_service.engine.compiled.vectors import wrap
+from pdvg_service.engine.filter.schedule import Schedule
+from pdvg_service.engine.models.inertial import POSITION
+from pdvg_service.engine.models.radar import BIAS, GAIN, detection_probability, sight
+from pdvg_service.engine.simulation.noise import (
+    correlated,
+    generator_of,
+    square_roots,
+    stream_after,
+)
+from pdvg_service.engine.simulation.nominal import Tape
+from pdvg_service.engine.simulation.strapdown import (
+    Runs,
+    attitude_of,
+    error_of,
+    navigate,
+    start_runs,
+)
+from pdvg_service.engine.types.arrays import Floats
+from pdvg_service.engine.types.scenario import Radar
+
+SUM, SQUARES, OVER_THRESHOLD, OVER_LINEAR, OVER_QUANTILE = range(5)
+_ROUNDING = 1e-8
+"""The share of a predicted risk by which a P_D must pass it: with no errors the two are equal."""
+
+
+class Prediction(NamedTuple):
+    """At n samples."""
+
+    pose: Floats
+    """(n, 6)"""
+    detection: Floats
+    """(n, r, 3) P_D, the linear risk and the quantile risk."""
+
+
+class Sums(NamedTuple):
+    """Over runs. Values count from the predicted ones, so that their squares keep their digits."""
+
+    pose: Floats
+    """(n, 6, 2) SUM and SQUARES."""
+    detection: Floats
+    """(n, r, 5) those, then the three counts."""
+
+
+def no_sums(samples: int, radars: int) -> Sums:
+    return Sums(np.zeros((samples, 6, 2)), np.zeros((samples, radars, 5)))
+
+
+class Batch(NamedTuple):
+    runs: Runs
+    radars: Floats
+    """(runs, r, 4) each run's own position and gain of each radar."""
+
+
+class Population:
+    """What runs are drawn from."""
+
+    def __init__(
+        self, radars: tuple[Radar, ...], exposure: Exposure, initial: Floats, attitude: Floats
+    ) -> None:
+        self._attitude, self._radars = attitude, exposure.radars[:, : GAIN + 1]
+        self._initial = square_roots(initial[:STATES, :STATES])
+        covariances = np.array([radar.position_covariance for radar in radars])
+        self._positions = square_roots(covariances.reshape(-1, 3, 3))
+        self._shares = np.array([radar.constant_sigma / radar.constant for radar in radars])
+
+    def draw(self, seed: int, batch: int, count: int) -> Batch:
+        generator = generator_of(seed, batch)
+        errors = correlated(generator, self._initial, count)
+        radars = np.tile(self._radars, (count, 1, 1))
+        radars[..., :GAIN] += correlated(generator, self._positions, count)
+        factors = 1 + self._shares * generator.standard_normal(radars.shape[:2])
+        radars[..., GAIN] *= np.maximum(factors, 0.0)
+        return Batch(start_runs(errors, self._attitude, stream_after(generator)), radars)
+
+
+def advance_batch(
+    batch: Batch, schedule: Schedule, exposure: Exposure, tape: Tape, predicted: Prediction
+) -> Sums:
+    """Takes a batch through a tape, whose samples are those of `predicted`."""
+    sums = no_sums(*predicted.detection.shape[:2])
+    _advance(batch.runs, batch.radars, schedule, exposure, tape, predicted, sums)
+    return sums
+
+
+@kernel
+def _advance(
+    runs: Runs,
+    radars: Floats,
+    schedule: Schedule,
+    exposure: Exposure,
+    tape: Tape,
+    predicted: Prediction,
+    sums: Sums,
+) -> None:
+    marks = tape.marks
+    for i in range(len(marks) + 1):
+        first, last = marks[i - 1] if i else 0, marks[i] if i < len(marks) else len(tape.steps)
+        navigate(runs, schedule, tape, first, last)
+        if i < len(marks):
+            for run in range(len(radars)):
+                _tally(runs, run, radars[run], exposure, predicted, sums, i)
+
+
+@inner
+def _tally(
+    runs: Runs,
+    run: int,
+    radars: Floats,
+    exposure: Exposure,
+    predicted: Prediction,
+    sums: Sums,
+    i: int,
+) -> None:
+    pose, error = predicted.pose[i], error_of(runs, run, POSITION)
+    angles, to_ned = to_euler(attitude_of(runs, run)), to_matrix(attitude_of(runs, run))
+    for k in range(3):
+        _add(sums.pose[i, k], error[k])
+        _add(sums.pose[i, 3 + k], wrap(pose[3 + k] - angles[k]))
+    position = pose[0] - error[0], pose[1] - error[1], pose[2] - error[2]
+    for r in range(len(radars)):
+        snr = sight(exposure.pattern, radars[r], position, to_ned).snr
+        pd = detection_probability(exposure.radars[r, BIAS], snr)
+        expected, out = predicted.detection[i, r], sums.detection[i, r]
+        _add(out, pd - expected[0])
+        out[OVER_THRESHOLD] += pd >= exposure.threshold
+        out[OVER_LINEAR] += pd > expected[1] * (1 + _ROUNDING)
+        out[OVER_QUANTILE] += pd > expected[2] * (1 + _ROUNDING)
+
+
+@inner
+def _add(sums: Floats, value: float) -> None:
+    sums[SUM] += value
+    sums[SQUARES] += value * value

@@ -1,0 +1,22 @@
+"""Names for the array types that the engine passes around."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Records = NDArray[Any]
+"""An array whose entries have named fields, of a type that `record_type` made."""
+
+
+def record_type(**fields: tuple[int, ...] | type) -> np.dtype[Any]:
+    """A record that compiled code can hold in arrays. Each field is given as the shape of its
+    floats, which is () for one number, or else as `int` or `bool`."""
+    layout = [
+        (name, np.float64, kind) if isinstance(kind, tuple) else (name, kind)
+        for name, kind in fields.items()
+    ]
+    return np.dtype((np.record, np.dtype(layout, align=True)))

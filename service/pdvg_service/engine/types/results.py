@@ -1,0 +1,128 @@
+"""What the engine answers. `n` counts samples and `r` radars, in the scenario's order."""
+
+from dataclasses import dataclass
+from enum import Enum
+
+from pdvg_service.engine.types.arrays import Bools, Floats
+from pdvg_service.engine.types.scenario import Region
+
+
+@dataclass(frozen=True, eq=False)
+class Peak:
+    radar: int
+    time: float
+    position: Floats
+    """(3,)"""
+    pd: float
+    pd_sigma: float
+    risk: float
+
+
+class ViolationKind(Enum):
+    DETECTION = 1
+    NO_FLY_ZONE = 2
+    PLANNING_LIMITS = 3
+
+
+@dataclass(frozen=True)
+class Violation:
+    kind: ViolationKind
+    subject: str
+    start_time: float
+    end_time: float
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    valid: bool
+    length: float
+    duration: float
+    peak: Peak | None
+    peaks: tuple[Peak, ...]
+    """One per radar."""
+    violations: tuple[Violation, ...]
+    linearisation_warnings: tuple[str, ...]
+    time: Floats
+    """(n,)"""
+    pose: Floats
+    """(n, 6)"""
+    pose_covariance: Floats
+    """(n, 6, 6)"""
+    gps_denied: Bools
+    """(n,)"""
+    pd: Floats
+    """(r, n), as are pd_sigma, risk and rcs."""
+    pd_sigma: Floats
+    risk: Floats
+    rcs: Floats
+    specific_force: Floats | None
+    """(n, 3) in the body frame, as is angular_rate."""
+    angular_rate: Floats | None
+    error_state: Floats | None
+    """(n, 15, 15)"""
+
+
+class ErrorSource(Enum):
+    INITIAL_STATE = 1
+    ACCELEROMETER_NOISE = 2
+    ACCELEROMETER_BIAS = 3
+    GYRO_NOISE = 4
+    GYRO_BIAS = 5
+    GPS_NOISE = 6
+    ALTIMETER_NOISE = 7
+    HEADING_NOISE = 8
+    RADAR_POSITION = 9
+    RADAR_CONSTANT = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Budget:
+    radar: int
+    time: float
+    position: Floats
+    """(3,) of the aircraft at `time`."""
+    pd: float
+    contributions: Floats
+    """(10,) sigma of P_D from each source alone, in the order of ErrorSource."""
+    series_time: Floats | None
+    """(n,)"""
+    series: Floats | None
+    """(10, n)"""
+    linearisation_warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    waypoints: Floats
+    length: float
+    valid: bool
+    peak_risk: float
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    waypoints: Floats
+    evaluation: Evaluation
+    candidates: tuple[Candidate, ...]
+    radar_polygons: tuple[Region, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class MonteCarloResult:
+    runs: int
+    time: Floats
+    """(n,)"""
+    pose_sigma: Floats
+    """(n, 6), as is predicted_pose_sigma."""
+    predicted_pose_sigma: Floats
+    pd_mean: Floats
+    """(r, n), as are the arrays below."""
+    pd_sigma: Floats
+    predicted_pd: Floats
+    predicted_pd_sigma: Floats
+    exceedance: Floats
+    """The share of runs whose P_D is at or over the threshold."""
+    linear_risk_exceedance: Floats
+    """The share of runs whose P_D is over the predicted linear risk."""
+    quantile_risk_exceedance: Floats
+    linearisation_warnings: tuple[str, ...]
