@@ -11,6 +11,7 @@ import numba
 from numba.extending import register_jitable
 
 from pdvg_service.engine.compiled.cache import KernelLocator
+from pdvg_service.engine.compiled.linking import LinkOnlyCompiler
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # `_nrt` is private to numba, which is why pyproject.toml gives numba an upper bound.
@@ -34,7 +35,7 @@ def kernel(function: _Function) -> _Function:
 
 def inner(function: _Function) -> _Function:
     """Compiled into the kernels that call it; plain Python when Python calls it."""
-    return cast(_Function, register_jitable(**_OPTIONS)(function))
+    return cast(_Function, register_jitable(pipeline_class=LinkOnlyCompiler, **_OPTIONS)(function))
 
 
 def switch(functions: Sequence[Callable[..., Any]]) -> Callable[..., Any]:

@@ -1,0 +1,49 @@
+"""Compiles an `inner` function only as far as linking it needs.
+
+Numba optimises every function with all of its callees and makes machine code of it, and then does
+so again for each caller. An `inner` function is never run on its own, so that work is wasted, and
+it is most of the time that a first run takes. Here only the kernel at the top is optimised.
+
+These classes are private to numba, which is why pyproject.toml gives numba an upper bound.
+"""
+
+from typing import Any
+
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+
+class _WithoutEnvironments:
+    """Numba's code generator, less the step that stores a function's Python environment in its
+    machine code. There is no machine code to store it in, and our functions use no objects."""
+
+    def __init__(self, codegen: Any) -> None:
+        self._codegen = codegen
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._codegen, name)
+
+    def set_env(self, name: str, environment: Any) -> None:
+        pass
+
+
+class _LinkOnlyLibrary(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            if not function.is_declaration:
+                passes, builder = self._codegen._function_pass_manager()
+                passes.run(function, builder)
+
+    def _optimize_final_module(self) -> None:
+        """The kernel does this for all that it links."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class LinkOnlyCompiler(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Any) -> Any:
+        codegen = _WithoutEnvironments(self.state.targetctx.codegen())
+        self.state.library = _LinkOnlyLibrary(codegen, function.__qualname__)
+        return super().compile_extra(function)
