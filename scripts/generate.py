@@ -1,5 +1,7 @@
 """Generates client/pdvg/v1 from proto/. With --check, fails if the committed code is stale.
 
+That is the Python code of the contract, and the JSON Schema of a scenario file.
+
 Generated code refuses to load on a protobuf or grpcio that is older than its generator, so the
 generator is the oldest that the SDK supports. That grpcio-tools cannot share an environment with
 the newest protobuf. The first run therefore installs it into a folder of its own, inside the
@@ -13,6 +15,8 @@ import sysconfig
 import tempfile
 import tomllib
 from pathlib import Path
+
+import json_schema
 
 ROOT = Path(__file__).resolve().parent.parent
 TARGET = ROOT / "client" / "pdvg" / "v1"
@@ -46,6 +50,10 @@ def generate() -> dict[str, bytes]:
         service = [f"--grpc_python_out={out}", "pdvg/v1/planner_service.proto"]
         subprocess.run([*protoc, *service], check=True, env=environment)
         files = {p.name: p.read_bytes() for p in Path(out, "pdvg", "v1").iterdir()}
+        descriptors = Path(out, "descriptors.binpb")
+        with_comments = [f"--descriptor_set_out={descriptors}", "--include_source_info"]
+        subprocess.run([*protoc, *with_comments, *protos], check=True, env=environment)
+        files[json_schema.FILE_NAME] = json_schema.scenario_schema(descriptors.read_bytes())
     return {**files, "__init__.py": b'"""Generated from proto/pdvg/v1 by `make generate`."""\n'}
 
 

@@ -12,6 +12,7 @@ from pdvg.files._scenarios import (
     load_example,
     load_scenario,
     save_scenario,
+    scenario_schema,
 )
 
 __all__ = [
@@ -25,4 +26,5 @@ __all__ = [
     "save_result",
     "save_route",
     "save_scenario",
+    "scenario_schema",
 ]

@@ -9,6 +9,7 @@ from pdvg.files._io.input import MIB, FilePath, Source, read, shown
 from pdvg.v1.scenario_pb2 import Scenario
 
 _EXAMPLES = Path(__file__).parent.parent / "examples"
+_SCHEMA = Path(__file__).parent.parent / "v1" / "scenario.schema.json"
 _MAX_BYTES = 32 * MIB
 
 
@@ -24,6 +25,11 @@ def load_scenario(path: FilePath) -> Scenario:
 def save_scenario(scenario: Scenario, path: FilePath) -> None:
     """Write a scenario: as JSON to `.json`, as YAML to `.yaml` or `.yml`."""
     formats.save(formats.to_tree(scenario), path, _MAX_BYTES)
+
+
+def scenario_schema() -> str:
+    """The JSON Schema with which an editor completes and checks a scenario file."""
+    return _SCHEMA.read_text(encoding="utf-8")
 
 
 def example_names() -> list[str]:

@@ -41,6 +41,7 @@ class _Group(click.Group):
         _compare.compare,
         _scenarios.validate,
         _scenarios.example,
+        _scenarios.schema,
         _operate.serve,
         _operate.health,
     ],

@@ -1,4 +1,4 @@
-"""`pdvg validate` and `pdvg example`, and the reading of input files for every command."""
+"""`pdvg validate`, `pdvg example` and `pdvg schema`, and the reading of scenario files."""
 
 import os
 
@@ -72,3 +72,9 @@ def example(name: str | None) -> None:
         write("".join(f"{one}\n" for one in pdvg.example_names()))
     else:
         write(pdvg.files.example_text(name))
+
+
+@click.command(cls=_flags.Command)
+def schema() -> None:
+    """Print the JSON Schema of a scenario file, for your editor."""
+    write(pdvg.files.scenario_schema())

@@ -78,6 +78,8 @@ class _Reader:
         chosen: dict[str, str] = {}
         for index, (key, value) in enumerate(node):
             here, field = (*position, index), fields.get(key)
+            if key == "$schema" and not position:  # It tells an editor how to check the file.
+                continue
             if field is None:
                 self._note(here, path, _unknown(key, descriptor))
                 continue
