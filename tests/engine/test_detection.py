@@ -11,7 +11,7 @@ from pdvg_service.engine.models.radar import (
     radar_table,
     sight,
 )
-from pdvg_service.engine.planning.published import slant_range
+from pdvg_service.engine.planning.published.method import slant_range
 from pdvg_service.engine.types.scenario import (
     BOLTZMANN,
     ConstantRcs,

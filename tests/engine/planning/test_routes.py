@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from benchmarks.fields import make_field
 from benchmarks.routes import CLOSE, passes_dense_check, score
 from pdvg_service.engine.planning import plan
-from pdvg_service.engine.planning.sketch import FREE, MAX_TURN, STOP, Sketch, made_flyable
+from pdvg_service.engine.planning.draft import FREE, MAX_TURN, STOP, Sketch, made_flyable
 from pdvg_service.engine.trajectory import fly
 from pdvg_service.engine.trajectory.route import measure_legs
 from pdvg_service.engine.types.control import Control

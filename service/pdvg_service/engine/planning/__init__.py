@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from pdvg_service.engine.planning.obstruction import check_stops
+from pdvg_service.engine.planning.failures import check_stops
 from pdvg_service.engine.planning.problem import Problem
-from pdvg_service.engine.planning.published import plan_published
-from pdvg_service.engine.planning.refined import plan_refined
+from pdvg_service.engine.planning.published.method import plan_published
+from pdvg_service.engine.planning.refined.method import plan_refined
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.inputs import PlannerMethod, PlanningTask, Sampling
 from pdvg_service.engine.types.results import Candidate, Plan

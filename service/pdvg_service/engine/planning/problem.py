@@ -13,9 +13,9 @@ from pdvg_service.engine.filter.snapshot import (
     SNAPSHOT,
 )
 from pdvg_service.engine.filter.spans import SpanBlock, snapshots_at, span_blocks
-from pdvg_service.engine.planning.reach import Reach, reach_of
-from pdvg_service.engine.planning.sketch import STOP, Sketch
-from pdvg_service.engine.planning.walls import Walls, walls_of
+from pdvg_service.engine.planning.detection_range import Reach, reach_of
+from pdvg_service.engine.planning.draft import STOP, Sketch
+from pdvg_service.engine.planning.free_space import Walls, walls_of
 from pdvg_service.engine.trajectory.motion import Flight
 from pdvg_service.engine.trajectory.route import (
     PIECES_PER_LEG,

@@ -10,7 +10,7 @@ import numpy as np
 
 from pdvg_service.engine.airspace.edges import crossing
 from pdvg_service.engine.compiled.jit import inner, kernel
-from pdvg_service.engine.planning.graph import CARRY, LENGTH, MAX_BLIND, TAIL, Graph, link_ends
+from pdvg_service.engine.planning.visibility import CARRY, LENGTH, MAX_BLIND, TAIL, Graph, link_ends
 from pdvg_service.engine.types.arrays import Floats, Ints
 from pdvg_service.engine.types.control import Control
 

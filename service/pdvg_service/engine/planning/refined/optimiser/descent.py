@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pdvg_service.engine.planning.draft import MAX_TURN, Sketch
 from pdvg_service.engine.planning.problem import MARGIN, Problem, Trial
-from pdvg_service.engine.planning.remesh import WAYPOINT_COST, coarser, finer
-from pdvg_service.engine.planning.risk_rows import risk_rows
-from pdvg_service.engine.planning.rows import Rows
-from pdvg_service.engine.planning.shape_rows import shape_rows
-from pdvg_service.engine.planning.sketch import MAX_TURN, Sketch
-from pdvg_service.engine.planning.step import PENALTY, Step, best_step
+from pdvg_service.engine.planning.refined.constraints.geometry import shape_rows
+from pdvg_service.engine.planning.refined.constraints.linearised import Rows
+from pdvg_service.engine.planning.refined.constraints.risk import risk_rows
+from pdvg_service.engine.planning.refined.optimiser.remesh import WAYPOINT_COST, coarser, finer
+from pdvg_service.engine.planning.refined.optimiser.step import PENALTY, Step, best_step
 
 MAX_WAYPOINTS = 600
 """The rows are dense, so their memory grows with the square of this."""

@@ -12,12 +12,8 @@ from pdvg_service.engine.airspace.regions import TOUCH, shape_of
 from pdvg_service.engine.analysis.risk import PD_SIGMA, RCS, detections_in_turn
 from pdvg_service.engine.models.cross_sections.pattern import cross_sections
 from pdvg_service.engine.models.radar import BIAS, GAIN
-from pdvg_service.engine.planning.graph import build_graph
-from pdvg_service.engine.planning.obstruction import blocked, ends_first, iteration_limit, no_route
-from pdvg_service.engine.planning.problem import Problem, Trial
-from pdvg_service.engine.planning.reach import Reach
-from pdvg_service.engine.planning.search import shortest_paths
-from pdvg_service.engine.planning.sketch import (
+from pdvg_service.engine.planning.detection_range import Reach
+from pdvg_service.engine.planning.draft import (
     FREE,
     STOP,
     Sketch,
@@ -25,7 +21,11 @@ from pdvg_service.engine.planning.sketch import (
     simplified,
     widened,
 )
-from pdvg_service.engine.planning.walls import Walls, walls_of, without
+from pdvg_service.engine.planning.failures import blocked, ends_first, iteration_limit, no_route
+from pdvg_service.engine.planning.free_space import Walls, walls_of, without
+from pdvg_service.engine.planning.problem import Problem, Trial
+from pdvg_service.engine.planning.refined.roadmap.search import shortest_paths
+from pdvg_service.engine.planning.visibility import build_graph
 from pdvg_service.engine.trajectory.route import PIECES_PER_LEG, measure_legs
 from pdvg_service.engine.types.arrays import Floats
 from pdvg_service.engine.types.scenario import Region

@@ -7,7 +7,7 @@ import numpy as np
 
 from pdvg_service.engine.airspace.edges import Edges, Point, crossing, edge, run_near
 from pdvg_service.engine.compiled.jit import inner, kernel
-from pdvg_service.engine.planning.reach import Reach, is_seen
+from pdvg_service.engine.planning.detection_range import Reach, is_seen
 from pdvg_service.engine.types.arrays import Floats, Ints
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.errors import WorkLimitExceeded

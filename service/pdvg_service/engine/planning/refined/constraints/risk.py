@@ -12,10 +12,16 @@ from pdvg_service.engine.filter.snapshot import (
     set_pose,
 )
 from pdvg_service.engine.models.radar import BIAS, GAIN_VARIANCE, position_variance
-from pdvg_service.engine.planning.nearby import nearest_edges
+from pdvg_service.engine.planning.detection_range import allowed_log_snr
 from pdvg_service.engine.planning.problem import Problem, Trial
-from pdvg_service.engine.planning.reach import allowed_log_snr
-from pdvg_service.engine.planning.rows import Rows, along_legs, corner_pose, nudged, scatter
+from pdvg_service.engine.planning.refined.constraints.linearised import (
+    Rows,
+    along_legs,
+    corner_pose,
+    nudged,
+    scatter,
+)
+from pdvg_service.engine.planning.refined.constraints.nearest_edge import nearest_edges
 from pdvg_service.engine.trajectory.motion import Motion
 from pdvg_service.engine.trajectory.route import PIECES_PER_LEG, turn_limits
 from pdvg_service.engine.types.arrays import Floats, Ints, Records

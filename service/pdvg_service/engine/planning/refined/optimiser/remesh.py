@@ -5,9 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pdvg_service.engine.planning.problem import Problem, Trial
-from pdvg_service.engine.planning.rows import Rows
-from pdvg_service.engine.planning.sketch import (
+from pdvg_service.engine.planning.draft import (
     FREE,
     MAX_TURN,
     STOP,
@@ -18,6 +16,8 @@ from pdvg_service.engine.planning.sketch import (
     setback,
     widened,
 )
+from pdvg_service.engine.planning.problem import Problem, Trial
+from pdvg_service.engine.planning.refined.constraints.linearised import Rows
 from pdvg_service.engine.trajectory.route import measure_legs
 
 FINEST_TURN = 0.1

@@ -15,11 +15,16 @@ from pdvg_service.engine.compiled.jit import inner, kernel
 from pdvg_service.engine.compiled.lookup import cell_of
 from pdvg_service.engine.filter.spans import span_blocks
 from pdvg_service.engine.models.radar import GAIN_VARIANCE
-from pdvg_service.engine.planning.graph import CARRY, LENGTH, MAX_BLIND, TAIL, Graph, link_ends
+from pdvg_service.engine.planning.detection_range import (
+    Reach,
+    ahead_and_right,
+    is_seen,
+    range_towards,
+)
+from pdvg_service.engine.planning.draft import STOP, Sketch
 from pdvg_service.engine.planning.problem import Problem
-from pdvg_service.engine.planning.reach import Reach, ahead_and_right, is_seen, range_towards
-from pdvg_service.engine.planning.shape_rows import fix_depth
-from pdvg_service.engine.planning.sketch import STOP, Sketch
+from pdvg_service.engine.planning.refined.constraints.geometry import fix_depth
+from pdvg_service.engine.planning.visibility import CARRY, LENGTH, MAX_BLIND, TAIL, Graph, link_ends
 from pdvg_service.engine.trajectory.route import fly_route
 from pdvg_service.engine.types.arrays import Bools, Floats, Ints
 

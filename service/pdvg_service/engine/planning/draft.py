@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdvg_service.engine.planning.loops import loop_between
+from pdvg_service.engine.planning.dubins import loop_between
 from pdvg_service.engine.trajectory.fillet import fillet
 from pdvg_service.engine.trajectory.route import SAME_POINT, Legs, measure_legs, turn_limits
 from pdvg_service.engine.types.arrays import Floats, Ints

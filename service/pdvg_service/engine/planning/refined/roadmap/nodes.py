@@ -11,13 +11,13 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
-from pdvg_service.engine.planning.drift import add_drift, fix_nodes
-from pdvg_service.engine.planning.graph import Graph, build_graph, code_of, free_nodes
+from pdvg_service.engine.planning.detection_range import Reach
+from pdvg_service.engine.planning.draft import FIX, FREE, STOP, Sketch
+from pdvg_service.engine.planning.free_space import islands, with_directions
 from pdvg_service.engine.planning.problem import Problem
-from pdvg_service.engine.planning.reach import Reach
-from pdvg_service.engine.planning.search import GraphPath
-from pdvg_service.engine.planning.sketch import FIX, FREE, STOP, Sketch
-from pdvg_service.engine.planning.walls import islands, with_directions
+from pdvg_service.engine.planning.refined.roadmap.drift import add_drift, fix_nodes
+from pdvg_service.engine.planning.refined.roadmap.search import GraphPath
+from pdvg_service.engine.planning.visibility import Graph, build_graph, code_of, free_nodes
 from pdvg_service.engine.types.arrays import Floats, Ints
 
 _RING_VERTICES = 36

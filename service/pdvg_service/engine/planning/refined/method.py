@@ -9,15 +9,19 @@ import numpy as np
 import shapely
 
 from pdvg_service.engine.airspace.regions import shape_of
-from pdvg_service.engine.planning.drift import untangled
-from pdvg_service.engine.planning.obstruction import iteration_limit, no_route
+from pdvg_service.engine.planning.draft import FIX, STOP, Sketch, made_flyable, simplified
+from pdvg_service.engine.planning.failures import iteration_limit, no_route
 from pdvg_service.engine.planning.problem import Problem, Trial
-from pdvg_service.engine.planning.published import plan_published
-from pdvg_service.engine.planning.remesh import respaced
-from pdvg_service.engine.planning.roadmap import Roadmap, build_roadmap, circle
-from pdvg_service.engine.planning.search import NO_BARRIERS, GraphPath, shortest_paths
-from pdvg_service.engine.planning.sketch import FIX, STOP, Sketch, made_flyable, simplified
-from pdvg_service.engine.planning.tighten import Outcome, tighten
+from pdvg_service.engine.planning.published.method import plan_published
+from pdvg_service.engine.planning.refined.optimiser.descent import Outcome, tighten
+from pdvg_service.engine.planning.refined.optimiser.remesh import respaced
+from pdvg_service.engine.planning.refined.roadmap.drift import untangled
+from pdvg_service.engine.planning.refined.roadmap.nodes import Roadmap, build_roadmap, circle
+from pdvg_service.engine.planning.refined.roadmap.search import (
+    NO_BARRIERS,
+    GraphPath,
+    shortest_paths,
+)
 from pdvg_service.engine.types.arrays import Floats
 from pdvg_service.engine.types.errors import PlanningFailed, WorkLimitExceeded
 from pdvg_service.engine.types.scenario import Region

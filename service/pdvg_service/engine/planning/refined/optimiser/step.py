@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import daqp
 import numpy as np
 
+from pdvg_service.engine.planning.draft import STOP
 from pdvg_service.engine.planning.problem import Trial
-from pdvg_service.engine.planning.rows import Rows
-from pdvg_service.engine.planning.sketch import STOP
+from pdvg_service.engine.planning.refined.constraints.linearised import Rows
 from pdvg_service.engine.trajectory.route import Legs
 from pdvg_service.engine.types.arrays import Floats, Ints
 from pdvg_service.engine.types.control import Control

@@ -7,9 +7,9 @@ import shapely
 
 from pdvg_service.engine.airspace.edges import Edges, Point, Shape
 from pdvg_service.engine.compiled.jit import inner, kernel
-from pdvg_service.engine.planning.nearby import nearest_edges
+from pdvg_service.engine.planning.draft import FIX, MAX_TURN, STOP
 from pdvg_service.engine.planning.problem import Problem, Trial
-from pdvg_service.engine.planning.rows import (
+from pdvg_service.engine.planning.refined.constraints.linearised import (
     Corner,
     Rows,
     along_legs,
@@ -18,7 +18,7 @@ from pdvg_service.engine.planning.rows import (
     nudged,
     scatter,
 )
-from pdvg_service.engine.planning.sketch import FIX, MAX_TURN, STOP
+from pdvg_service.engine.planning.refined.constraints.nearest_edge import nearest_edges
 from pdvg_service.engine.trajectory.fillet import fillet
 from pdvg_service.engine.trajectory.route import turn_limits
 from pdvg_service.engine.types.arrays import Floats, Ints

@@ -1,0 +1,1 @@
+"""The published PDVG method: a visibility graph round polygons that grow."""

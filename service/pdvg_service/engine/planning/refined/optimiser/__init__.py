@@ -1,0 +1,1 @@
+"""Shortens a route by sequential quadratic programming on its waypoints."""
