@@ -1,8 +1,28 @@
 """The symmetric clothoid, arc, clothoid curve that cuts a corner."""
 
 import math
+from typing import NamedTuple
 
 from pdvg_service.engine.compiled.jit import inner
+from pdvg_service.engine.types.scenario import GRAVITY
+
+STRAIGHT, ROLL_IN, ARC, ROLL_OUT = range(4)
+"""The parts of a leg, in the order flown: the straight, then the fillet at its end."""
+
+
+class Curve(NamedTuple):
+    """A straight line, an arc or a clothoid, placed by its pose at one point, the anchor."""
+
+    north: float
+    east: float
+    yaw: float
+    curvature: float
+    """At the anchor, positive to the right. A clothoid is anchored where its curvature is 0."""
+    rate: float
+    """The change of curvature per metre flown."""
+    start: float
+    """Metres from the anchor to where the curve begins: 0, or -length if it ends on the anchor."""
+    length: float
 
 
 @inner
@@ -41,10 +61,50 @@ def fillet(turn: float, max_curvature: float, rate: float) -> tuple[float, float
 
 
 @inner
-def moved(
+def _moved(
     north: float, east: float, yaw: float, step: tuple[float, float, float]
 ) -> tuple[float, float, float]:
     """North, east and yaw after a step that is given as `curve_point` gives it."""
     ahead, right, angle = step
     cos, sin = math.cos(yaw), math.sin(yaw)
     return north + ahead * cos - right * sin, east + ahead * sin + right * cos, yaw + angle
+
+
+@inner
+def fillet_part(
+    corner: tuple[float, float],
+    headings: tuple[float, float],
+    turn: float,
+    max_curvature: float,
+    rate: float,
+    part: int,
+) -> Curve:
+    """The ROLL_IN, ARC or ROLL_OUT of the fillet at a corner. `headings` are those of the legs
+    before and after it. The fillet begins and ends on those legs, a setback from the corner."""
+    spiral, arc, setback = fillet(abs(turn), max_curvature, rate)
+    rate = math.copysign(rate, turn)
+    if part == ROLL_OUT:
+        north, east, yaw = _moved(corner[0], corner[1], headings[1], (setback, 0.0, 0.0))
+        return Curve(north, east, yaw, 0.0, -rate, -spiral, spiral)
+    north, east, yaw = _moved(corner[0], corner[1], headings[0], (-setback, 0.0, 0.0))
+    if part == ROLL_IN:
+        return Curve(north, east, yaw, 0.0, rate, 0.0, spiral)
+    north, east, yaw = _moved(north, east, yaw, curve_point(0.0, rate, spiral))
+    return Curve(north, east, yaw, rate * spiral, 0.0, 0.0, arc)
+
+
+@inner
+def pose_on(curve: Curve, distance: float) -> tuple[float, float, float, float]:
+    """North, east, yaw and curvature at a distance past the anchor.
+
+    `curve` may be any record that has a Curve's first five fields.
+    """
+    step = curve_point(curve.curvature, curve.rate, distance)
+    north, east, yaw = _moved(curve.north, curve.east, curve.yaw, step)
+    return north, east, yaw, curve.curvature + curve.rate * distance
+
+
+@inner
+def bank_angle(speed: float, curvature: float) -> float:
+    """The roll of a coordinated level turn: φ = atan(v² κ / g)."""
+    return math.atan(speed**2 * curvature / GRAVITY)

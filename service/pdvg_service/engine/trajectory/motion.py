@@ -9,7 +9,7 @@ import numpy as np
 from pdvg_service.engine.compiled.jit import inner, kernel
 from pdvg_service.engine.compiled.lookup import cell_of
 from pdvg_service.engine.compiled.vectors import Vector, apply, body_to_ned, transpose
-from pdvg_service.engine.trajectory.fillet import curve_point, moved
+from pdvg_service.engine.trajectory.fillet import bank_angle, pose_on
 from pdvg_service.engine.types.arrays import Floats, Records, record_type
 from pdvg_service.engine.types.scenario import GRAVITY
 
@@ -23,7 +23,7 @@ PIECE = record_type(
     east=(),
     yaw=(),
     curvature=(),
-    curvature_rate=(),  # Per metre flown.
+    rate=(),  # Of curvature, per metre flown.
 )
 
 STRIDE_ANGLE = 0.1
@@ -87,11 +87,11 @@ def state_at(motion: Motion, piece: int, time: float) -> tuple[Vector, Vector, V
             (north[2], east[2], down[2] - GRAVITY),
         )
     distance = motion.speed * (time - p.anchor_time)
-    x, y, yaw = moved(p.north, p.east, p.yaw, curve_point(p.curvature, p.curvature_rate, distance))
-    lateral = motion.speed**2 * (p.curvature + p.curvature_rate * distance)
+    x, y, yaw, curvature = pose_on(p, distance)
+    lateral = motion.speed**2 * curvature
     return (
         (x, y, motion.down),
-        (math.atan(lateral / GRAVITY), motion.pitch, yaw),
+        (bank_angle(motion.speed, curvature), motion.pitch, yaw),
         (-lateral * math.sin(yaw), lateral * math.cos(yaw), -GRAVITY),
     )
 
@@ -111,9 +111,9 @@ def _euler_rates(motion: Motion, piece: int, time: float) -> Vector:
         cubics, t = motion.cubics[piece], time - motion.times[piece]
         return _cubic(cubics, 3, t)[1], _cubic(cubics, 4, t)[1], _cubic(cubics, 5, t)[1]
     speed = motion.speed
-    curvature = p.curvature + p.curvature_rate * speed * (time - p.anchor_time)
+    curvature = p.curvature + p.rate * speed * (time - p.anchor_time)
     bank = speed**2 * curvature / GRAVITY
-    return speed**3 * p.curvature_rate / GRAVITY / (1 + bank**2), 0.0, speed * curvature
+    return speed**3 * p.rate / GRAVITY / (1 + bank**2), 0.0, speed * curvature
 
 
 @kernel

@@ -6,8 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdvg_service.engine.compiled.jit import inner, kernel
-from pdvg_service.engine.compiled.vectors import Vector, wrap
-from pdvg_service.engine.trajectory.fillet import curve_point, fillet, moved
+from pdvg_service.engine.compiled.vectors import wrap
+from pdvg_service.engine.trajectory.fillet import (
+    ROLL_IN,
+    ROLL_OUT,
+    Curve,
+    bank_angle,
+    fillet,
+    fillet_part,
+)
 from pdvg_service.engine.trajectory.motion import (
     PIECE,
     STRIDE_ANGLE,
@@ -16,7 +23,7 @@ from pdvg_service.engine.trajectory.motion import (
 )
 from pdvg_service.engine.types.arrays import Floats, Ints
 from pdvg_service.engine.types.errors import RouteNotFlyable
-from pdvg_service.engine.types.scenario import GRAVITY, Aircraft
+from pdvg_service.engine.types.scenario import Aircraft
 
 SAME_POINT = 1e-3
 """Metres within which a waypoint repeats the one before it."""
@@ -146,39 +153,31 @@ def _lay_pieces(
     max_rate: float,
     motion: Motion,
 ) -> None:
-    start, used = (waypoints[0, 0], waypoints[0, 1], headings[0]), 0.0
+    north, east, yaw, used = waypoints[0, 0], waypoints[0, 1], headings[0], 0.0
     for i in range(len(lengths)):
-        rate = max_rate / scales[i + 1] ** 2
-        spiral, arc, setback = fillet(abs(turns[i + 1]), max_curvature / scales[i + 1], rate)
-        piece = PIECES_PER_LEG * i
-        _lay(motion, piece, start, max(lengths[i] - used - setback, 0.0), 0.0, 0.0, False)
+        turn, scale = turns[i + 1], scales[i + 1]
+        curvature, rate = max_curvature / scale, max_rate / scale**2
+        setback = fillet(abs(turn), curvature, rate)[2]
+        straight = max(lengths[i] - used - setback, 0.0)
+        _lay(motion, PIECES_PER_LEG * i, Curve(north, east, yaw, 0.0, 0.0, 0.0, straight))
         if i + 1 < len(lengths):
-            rate = math.copysign(rate, turns[i + 1])
-            north, east = waypoints[i + 1, 0], waypoints[i + 1, 1]
-            entry = moved(north, east, headings[i], (-setback, 0.0, 0.0))
-            banked = moved(entry[0], entry[1], entry[2], curve_point(0.0, rate, spiral))
-            start, used = moved(north, east, headings[i + 1], (setback, 0.0, 0.0)), setback
-            _lay(motion, piece + 1, entry, spiral, 0.0, rate, False)
-            _lay(motion, piece + 2, banked, arc, rate * spiral, 0.0, False)
-            _lay(motion, piece + 3, start, spiral, 0.0, -rate, True)
+            corner = waypoints[i + 1, 0], waypoints[i + 1, 1]
+            for part in range(ROLL_IN, ROLL_OUT + 1):
+                curve = fillet_part(
+                    corner, (headings[i], headings[i + 1]), turn, curvature, rate, part
+                )
+                _lay(motion, PIECES_PER_LEG * i + part, curve)
+            north, east, yaw, used = curve.north, curve.east, curve.yaw, setback
 
 
 @inner
-def _lay(
-    motion: Motion,
-    piece: int,
-    anchor: Vector,
-    length: float,
-    curvature: float,
-    rate: float,
-    anchored_at_end: bool,
-) -> None:
-    speed, p = motion.speed, motion.pieces[piece]
+def _lay(motion: Motion, piece: int, curve: Curve) -> None:
+    speed, p, length = motion.speed, motion.pieces[piece], curve.length
     motion.times[piece + 1] = motion.times[piece] + length / speed
-    p.anchor_time = motion.times[piece + 1 if anchored_at_end else piece]
-    p.north, p.east, p.yaw = anchor
-    p.curvature, p.curvature_rate = curvature, rate
-    peak = abs(curvature) + abs(rate) * length
-    p.acceleration, p.jerk = speed**2 * peak, speed**3 * (abs(rate) + peak**2)
-    sweep = peak * length + (math.atan(p.acceleration / GRAVITY) if rate != 0.0 else 0.0)
+    p.anchor_time = motion.times[piece + 1 if curve.start < 0.0 else piece]
+    p.north, p.east, p.yaw = curve.north, curve.east, curve.yaw
+    p.curvature, p.rate = curve.curvature, curve.rate
+    peak = abs(curve.curvature) + abs(curve.rate) * length
+    p.acceleration, p.jerk = speed**2 * peak, speed**3 * (abs(curve.rate) + peak**2)
+    sweep = peak * length + (bank_angle(speed, peak) if curve.rate != 0.0 else 0.0)
     p.stride = length / speed * STRIDE_ANGLE / sweep if sweep > 0.0 else math.inf

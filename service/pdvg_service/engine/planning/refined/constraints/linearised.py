@@ -8,7 +8,7 @@ import numpy as np
 from pdvg_service.engine.airspace.edges import Point
 from pdvg_service.engine.compiled.jit import inner
 from pdvg_service.engine.compiled.vectors import wrap
-from pdvg_service.engine.trajectory.fillet import curve_point, fillet, moved
+from pdvg_service.engine.trajectory.fillet import fillet_part, pose_on
 from pdvg_service.engine.types.arrays import Bools, Floats, Ints
 
 Corner = tuple[Point, Point, Point]
@@ -97,16 +97,5 @@ def corner_pose(
     heading, turn = corner_angles(corner)
     if part == 0:
         return a[0] + fraction * (b[0] - a[0]), a[1] + fraction * (b[1] - a[1]), heading, 0.0
-    spiral, arc, setback = fillet(abs(turn), max_curvature, rate)
-    rate = math.copysign(rate, turn)
-    if part == 3:
-        distance = (fraction - 1) * spiral
-        north, east, yaw = moved(b[0], b[1], heading + turn, (setback, 0.0, 0.0))
-        north, east, yaw = moved(north, east, yaw, curve_point(0.0, -rate, distance))
-        return north, east, yaw, -rate * distance
-    distance = spiral * (fraction if part == 1 else 1.0)
-    north, east, yaw = moved(b[0], b[1], heading, (-setback, 0.0, 0.0))
-    north, east, yaw = moved(north, east, yaw, curve_point(0.0, rate, distance))
-    if part == 2:
-        north, east, yaw = moved(north, east, yaw, curve_point(rate * spiral, 0.0, fraction * arc))
-    return north, east, yaw, rate * distance
+    curve = fillet_part(b, (heading, heading + turn), turn, max_curvature, rate, part)
+    return pose_on(curve, curve.start + fraction * curve.length)

@@ -22,10 +22,10 @@ from pdvg_service.engine.planning.refined.constraints.linearised import (
     scatter,
 )
 from pdvg_service.engine.planning.refined.constraints.nearest_edge import nearest_edges
+from pdvg_service.engine.trajectory.fillet import bank_angle
 from pdvg_service.engine.trajectory.motion import Motion
 from pdvg_service.engine.trajectory.route import PIECES_PER_LEG, turn_limits
 from pdvg_service.engine.types.arrays import Floats, Ints, Records
-from pdvg_service.engine.types.scenario import GRAVITY
 
 _EXCESS, _RANGE, _DRIFT, _SLOPES = 0, 1, 2, 3
 _DRIFT_POWER = 2.5
@@ -133,7 +133,7 @@ def _linearise(
         for k in range(-1, 6 if part else 4):
             corner = nudged(points, leg + 1, k, step)
             north, east, yaw, curvature = corner_pose(corner, max_curvature, rate, part, fraction)
-            roll = math.atan(motion.speed**2 * curvature / GRAVITY)
+            roll = bank_angle(motion.speed, curvature)
             set_pose(moved[0], (north, east, motion.down), (roll, motion.pitch, yaw))
             there, sigma_there = look(exposure, radar, moved[0])
             value = math.log(there.snr) + per_sigma * sigma_there
