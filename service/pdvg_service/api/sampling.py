@@ -20,6 +20,8 @@ _PER_RADAR_BYTES = 160
 """A series' peak and framing, apart from the radar's name."""
 _LISTS_BYTES = 256 * 2**10
 """Kept free for violations or candidates, whose number is not known beforehand."""
+_DETOUR = 1.5
+"""A planned route is seldom longer than this times the straight legs between its stops."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class ReadSampling:
     path: str
     response_bytes: int
     """The size within which the whole response stays."""
+    expected_bytes: int = 0
+    """The size that the response is not expected to pass, for which the server reserves memory."""
 
     def count_over(self, extent: Extent) -> int:
         if self.sampling.times is not None:
@@ -115,4 +119,10 @@ def read_sampling(
         include_imu=message.include_imu,
         include_error_state=message.include_error_state,
     )
-    return ReadSampling(sampling, path, response_bytes)
+    count: float = sampling.count if times is None else len(times)
+    if interval is not None:
+        count = extent.duration * (_DETOUR if extent.may_be_longer else 1) / interval + 2
+    expected = footprint.fixed + count * footprint.per_sample
+    # A request with a bad field makes this NaN, and is about to be refused.
+    expected_bytes = int(expected) if expected < response_bytes else response_bytes
+    return ReadSampling(sampling, path, response_bytes, expected_bytes)
