@@ -12,6 +12,10 @@ import numpy as np
 import shapely
 
 from pdvg_service.engine.analysis.evaluation import evaluate
+from pdvg_service.engine.models.cross_sections.constant import ConstantRcs
+from pdvg_service.engine.models.cross_sections.ellipsoid import EllipsoidRcs
+from pdvg_service.engine.models.cross_sections.spikeball import SpikeballRcs
+from pdvg_service.engine.models.cross_sections.table import TableRcs
 from pdvg_service.engine.trajectory import fly
 from pdvg_service.engine.types.arrays import Floats
 from pdvg_service.engine.types.control import Control
@@ -21,17 +25,13 @@ from pdvg_service.engine.types.scenario import (
     INDUSTRIAL_IMU,
     TACTICAL_IMU,
     Aircraft,
-    ConstantRcs,
     CrossSection,
-    EllipsoidRcs,
     Limit,
     Navigation,
     Radar,
     Region,
     RiskMeasure,
     Scenario,
-    SpikeballRcs,
-    TableRcs,
 )
 
 

@@ -12,6 +12,7 @@ from pdvg_service.api import Refusal, wire
 from pdvg_service.api.abridge import fit_violations
 from pdvg_service.api.responses import Writer
 from pdvg_service.engine.types import results
+from pdvg_service.engine.types.errors import NumericalFault
 from pdvg_service.engine.types.scenario import Region
 from tests.api.messages import degrees, prepare, request
 
@@ -43,8 +44,13 @@ def test_packed_points_are_what_protobuf_would_hold(plane):
     assert message.ByteSize() == 2 * wire.point_bytes(plane)
 
 
-def test_a_nan_never_reaches_the_caller():
+def test_an_overflow_never_reaches_the_caller():
     with pytest.raises(Refusal, match="double precision"):
+        wire.set_columns(trajectory_pb2.Trajectory(), time_s=np.array([0, np.inf, np.nan]))
+
+
+def test_a_nan_is_not_blamed_on_the_caller():
+    with pytest.raises(NumericalFault):
         wire.set_columns(trajectory_pb2.Trajectory(), time_s=np.array([0, np.nan]))
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from pdvg.v1 import planner_service_pb2 as pb
 from pdvg_service import api
-from pdvg_service.engine.models.radar import detection_probability
+from pdvg_service.engine.models.detector import detection_probability
 from tests.api.messages import at, degrees, named, prepare, refusal, request, ring
 
 PLAN, EVALUATE = pb.PlanPathRequest, pb.EvaluatePathRequest

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from pdvg_service.engine.analysis.evaluation import evaluate
+from pdvg_service.engine.models.cross_sections.ellipsoid import EllipsoidRcs
 from pdvg_service.engine.trajectory import fly
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.inputs import Route, Sampling
@@ -15,7 +16,6 @@ from pdvg_service.engine.types.scenario import (
     TACTICAL_IMU,
     Aircraft,
     Altimeter,
-    EllipsoidRcs,
     Gps,
     HeadingSensor,
     Navigation,

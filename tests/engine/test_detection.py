@@ -4,21 +4,19 @@ from scipy.interpolate import PchipInterpolator
 from scipy.special import erfc
 
 from pdvg_service.engine.compiled.vectors import body_to_ned
-from pdvg_service.engine.models.cross_sections.pattern import cross_sections, pattern_of, survey
-from pdvg_service.engine.models.radar import (
-    detection_probability,
-    detection_slope,
-    radar_table,
-    sight,
+from pdvg_service.engine.models.cross_sections.constant import ConstantRcs
+from pdvg_service.engine.models.cross_sections.ellipsoid import EllipsoidRcs
+from pdvg_service.engine.models.cross_sections.interface import Patch
+from pdvg_service.engine.models.cross_sections.pattern import (
+    cross_section_bounds,
+    cross_sections,
+    pattern_of,
 )
-from pdvg_service.engine.planning.published.method import slant_range
-from pdvg_service.engine.types.scenario import (
-    BOLTZMANN,
-    ConstantRcs,
-    EllipsoidRcs,
-    SpikeballRcs,
-    TableRcs,
-)
+from pdvg_service.engine.models.cross_sections.spikeball import SpikeballRcs
+from pdvg_service.engine.models.cross_sections.table import TableRcs
+from pdvg_service.engine.models.detector import detection_probability, detection_slope
+from pdvg_service.engine.models.radar import radar_table, sight, slant_range
+from pdvg_service.engine.types.scenario import BOLTZMANN
 from tests.engine.plain import euler_map
 from tests.engine.support import radar
 
@@ -40,7 +38,7 @@ MODELS = [
 
 def see(model, pose, position=(0.0, 0.0, 0.0)):
     row = radar_table([radar(0, 0)])[0]
-    row[:3] = position
+    row.position = position
     return sight(pattern_of(model), row, tuple(pose[:3]), body_to_ned(*pose[3:]))
 
 
@@ -150,5 +148,5 @@ def test_the_bounds_that_the_peak_search_relies_on(model):
             pattern, *(x + rng.uniform(-sweep, sweep, 200) for x in (azimuth, elevation))
         )
         with np.errstate(divide="ignore"):
-            bounds = survey(pattern, azimuth, rcs, sweep, sweep)[:3]
+            bounds = cross_section_bounds(pattern, Patch(azimuth, rcs, sweep, sweep))[:3]
         assert (np.abs(near).max(axis=0) <= np.multiply(bounds, 1 + 1e-9)).all()

@@ -6,6 +6,10 @@ import shapely
 from scipy.optimize import brentq
 
 from pdvg_service.engine.analysis.evaluation import evaluate
+from pdvg_service.engine.models.cross_sections.constant import ConstantRcs
+from pdvg_service.engine.models.cross_sections.ellipsoid import EllipsoidRcs
+from pdvg_service.engine.models.cross_sections.spikeball import SpikeballRcs
+from pdvg_service.engine.models.cross_sections.table import TableRcs
 from pdvg_service.engine.trajectory import fly
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.errors import Cancelled, TimeOutsidePath, TooManySamples
@@ -14,15 +18,11 @@ from pdvg_service.engine.types.results import ViolationKind
 from pdvg_service.engine.types.scenario import (
     INDUSTRIAL_IMU,
     TACTICAL_IMU,
-    ConstantRcs,
-    EllipsoidRcs,
     Limit,
     Navigation,
     Region,
     RiskMeasure,
     Scenario,
-    SpikeballRcs,
-    TableRcs,
 )
 from tests.engine.support import AIRCRAFT, box, radar, random_flight, run
 

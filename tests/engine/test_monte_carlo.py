@@ -7,16 +7,17 @@ import pytest
 from scipy import stats
 from scipy.special import erfc, erfcinv
 
+from pdvg_service.engine.models.cross_sections.constant import ConstantRcs
+from pdvg_service.engine.models.cross_sections.ellipsoid import EllipsoidRcs
+from pdvg_service.engine.models.cross_sections.table import TableRcs
 from pdvg_service.engine.simulation import monte_carlo
 from pdvg_service.engine.trajectory import fly
 from pdvg_service.engine.types.control import Control
-from pdvg_service.engine.types.errors import Cancelled, WorkLimitExceeded
+from pdvg_service.engine.types.errors import Cancelled, NumericalFault, WorkLimitExceeded
 from pdvg_service.engine.types.inputs import Route, Sampling, Trajectory
 from pdvg_service.engine.types.scenario import (
     INDUSTRIAL_IMU,
     Altimeter,
-    ConstantRcs,
-    EllipsoidRcs,
     Gps,
     HeadingSensor,
     Imu,
@@ -25,7 +26,6 @@ from pdvg_service.engine.types.scenario import (
     Navigation,
     RiskMeasure,
     Scenario,
-    TableRcs,
 )
 from tests.engine.support import AIRCRAFT, EXAMPLES, box, example, points, radar, reference, run
 
@@ -281,8 +281,14 @@ def test_a_lost_navigator_gives_finite_answers():
     assert result.pose_sigma[:, 5] == pytest.approx(np.pi / np.sqrt(3), rel=0.5)
 
 
-def test_a_prediction_that_overflows_is_refused(monkeypatch):
+def test_a_prediction_that_is_not_a_number_is_the_engines_fault(monkeypatch):
     monkeypatch.setattr(monte_carlo, "pose_covariances", lambda s: np.full((len(s), 6, 6), np.nan))
+    with pytest.raises(NumericalFault):
+        simulate(SCENARIO, ROUTE, 2)
+
+
+def test_a_prediction_that_overflows_is_refused(monkeypatch):
+    monkeypatch.setattr(monte_carlo, "pose_covariances", lambda s: np.full((len(s), 6, 6), np.inf))
     with pytest.raises(WorkLimitExceeded, match="past what can be computed"):
         simulate(SCENARIO, ROUTE, 2)
 

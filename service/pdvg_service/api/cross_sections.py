@@ -7,13 +7,11 @@ import numpy as np
 from pdvg.v1 import scenario_pb2
 from pdvg_service.api import limits, ranges
 from pdvg_service.api.problems import Problems
-from pdvg_service.engine.types.scenario import (
-    ConstantRcs,
-    CrossSection,
-    EllipsoidRcs,
-    SpikeballRcs,
-    TableRcs,
-)
+from pdvg_service.engine.models.cross_sections.constant import ConstantRcs
+from pdvg_service.engine.models.cross_sections.ellipsoid import EllipsoidRcs
+from pdvg_service.engine.models.cross_sections.spikeball import SpikeballRcs
+from pdvg_service.engine.models.cross_sections.table import TableRcs
+from pdvg_service.engine.types.scenario import CrossSection
 
 _LEAST_STEP_DEG = 1e-3
 _FULL_TURN_TOLERANCE_DEG = 1e-4

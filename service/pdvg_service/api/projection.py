@@ -3,18 +3,19 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
 from pdvg._geodesy import Plane
 from pdvg_service.engine.analysis.risk import Exposure, exposure_of, risk_of
-from pdvg_service.engine.models.radar import BIAS, MIN_RANGE, detection_slope
+from pdvg_service.engine.models.cross_sections.constant import ConstantRcs
+from pdvg_service.engine.models.detector import detection_slope, snr_for
+from pdvg_service.engine.models.radar import MIN_RANGE
 from pdvg_service.engine.trajectory import Flight
 from pdvg_service.engine.types import results
 from pdvg_service.engine.types.arrays import Floats
-from pdvg_service.engine.types.scenario import ConstantRcs, Scenario
+from pdvg_service.engine.types.scenario import Scenario
 
 _SHARE_OF_THRESHOLD = 0.01
 
@@ -84,12 +85,14 @@ def _warning(scenario: Scenario, plane: Plane | None, sightings: Sequence[Sighti
 
 
 def _risk_change(exposure: Exposure, sighting: Sighting, snr_ratio: float) -> float:
-    """S and its sigma are recovered from P_D = Φ(√2 (sqrt(S + 1/2) - bias)) and its slope."""
+    """S and its sigma are recovered from P_D and its slope."""
     if not 0 < sighting.pd < 1:
         return 0.0  # The plane never shortens a range, so a certain detection stays one.
-    bias = float(exposure.radars[sighting.radar, BIAS])
-    snr = max((bias + NormalDist().inv_cdf(sighting.pd) / math.sqrt(2)) ** 2 - 0.5, 0.0)
-    slope = detection_slope(bias, snr)
+    voltage_threshold = float(exposure.radars[sighting.radar].voltage_threshold)
+    snr = snr_for(voltage_threshold, sighting.pd)
+    slope = detection_slope(voltage_threshold, snr)
     log_sigma = sighting.pd_sigma / slope if slope else 0.0
-    flat, true = (risk_of(exposure, bias, s, log_sigma) for s in (snr, snr * snr_ratio))
+    flat, true = (
+        risk_of(exposure, voltage_threshold, s, log_sigma) for s in (snr, snr * snr_ratio)
+    )
     return true - flat

@@ -14,6 +14,7 @@ from pdvg_service.api.navigation import read_true_navigation
 from pdvg_service.api.paths import Extent, PathRequest, extent_of_legs, read_path
 from pdvg_service.api.problems import Problems
 from pdvg_service.api.scenarios import ReadScenario, read_scenario
+from pdvg_service.engine.models.detector import noise_only_pd
 from pdvg_service.engine.types.inputs import Path, PlannerMethod, PlanningTask
 from pdvg_service.engine.types.scenario import Radar, Scenario
 
@@ -199,18 +200,14 @@ def _refuse_threshold_under_floor(scenario: Scenario, path: str) -> None:
         )
 
 
-def _floor(radar: Radar) -> float:
-    """P_D without any signal."""
-    return math.erfc(math.sqrt(-math.log(radar.false_alarm_probability)) - math.sqrt(0.5)) / 2
-
-
 def _always_detecting(radars: tuple[Radar, ...], pd: float) -> list[Radar]:
-    return [radar for radar in radars if _floor(radar) >= pd]
+    return [radar for radar in radars if noise_only_pd(radar.false_alarm_probability) >= pd]
 
 
 def _describe_floor(radars: list[Radar]) -> str:
-    worst = max(radars, key=_floor)
+    worst = max(radars, key=lambda radar: radar.false_alarm_probability)
+    floor = noise_only_pd(worst.false_alarm_probability)
     return (
-        f"{_floor(worst):.3g}, the P_D that the false_alarm_probability of {worst.name!r} gives "
+        f"{floor:.3g}, the P_D that the false_alarm_probability of {worst.name!r} gives "
         "at any range"
     )

@@ -13,11 +13,11 @@ from pdvg_service.api.cross_sections import read_cross_section
 from pdvg_service.api.navigation import read_navigation
 from pdvg_service.api.problems import Problems
 from pdvg_service.api.regions import read_region, read_regions
+from pdvg_service.engine.models.cross_sections.constant import ConstantRcs
 from pdvg_service.engine.types.arrays import Floats
 from pdvg_service.engine.types.scenario import (
     INDUSTRIAL_IMU,
     Aircraft,
-    ConstantRcs,
     Limit,
     Navigation,
     Radar,

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from pdvg._geodesy import Plane
 from pdvg_service.api.errors import limit_exceeded
+from pdvg_service.engine.types import errors
 from pdvg_service.engine.types.arrays import Bools, Floats
 
 _FIXED64 = 1
@@ -31,11 +32,14 @@ def _tag(message: Message, name: str) -> bytes:
 
 
 def require_finite(values: ArrayLike) -> None:
-    """A verdict that rests on a number which overflowed must not reach the caller."""
-    if not np.isfinite(values).all():
+    """A verdict that rests on a number which is not finite must not reach the caller. An
+    overflow is refused, and any other NaN is an internal error."""
+    try:
+        errors.require_finite("A result", values)
+    except errors.WorkLimitExceeded as error:
         raise limit_exceeded(
             "scenario", "its magnitudes together are beyond what double precision can compute"
-        )
+        ) from error
 
 
 def set_columns(message: Message, **columns: Floats | Bools | None) -> None:

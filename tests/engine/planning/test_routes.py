@@ -8,6 +8,8 @@ from scipy.optimize import brentq
 
 from benchmarks.fields import make_field
 from benchmarks.routes import CLOSE, passes_dense_check, score
+from pdvg_service.engine.models.cross_sections.constant import ConstantRcs
+from pdvg_service.engine.models.cross_sections.ellipsoid import EllipsoidRcs
 from pdvg_service.engine.planning import plan
 from pdvg_service.engine.planning.draft import FREE, MAX_TURN, STOP, Sketch, made_flyable
 from pdvg_service.engine.trajectory import fly
@@ -18,8 +20,6 @@ from pdvg_service.engine.types.inputs import PlannerMethod, PlanningTask, Route,
 from pdvg_service.engine.types.scenario import (
     INDUSTRIAL_IMU,
     TACTICAL_IMU,
-    ConstantRcs,
-    EllipsoidRcs,
     Limit,
     Navigation,
     Region,

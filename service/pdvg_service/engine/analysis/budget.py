@@ -3,7 +3,7 @@
 import numpy as np
 
 from pdvg_service.engine.analysis.evaluation import Evaluator
-from pdvg_service.engine.analysis.risk import PD, RISK, Exposure, detections
+from pdvg_service.engine.analysis.risk import Exposure, detections
 from pdvg_service.engine.analysis.sampling import elapsed_time, sample_times
 from pdvg_service.engine.compiled.jit import kernel
 from pdvg_service.engine.compiled.simd import WIDTH
@@ -12,14 +12,9 @@ from pdvg_service.engine.filter.adjoint import variances_at
 from pdvg_service.engine.filter.covariance import MAX_STEPS, check_steps, count_steps
 from pdvg_service.engine.filter.lincov import variances_over_time
 from pdvg_service.engine.filter.sources import sources_of
+from pdvg_service.engine.models.detector import detection_slope
 from pdvg_service.engine.models.inertial import ATTITUDE, POSITION
-from pdvg_service.engine.models.radar import (
-    BIAS,
-    GAIN_VARIANCE,
-    detection_slope,
-    position_variance,
-    sight,
-)
+from pdvg_service.engine.models.radar import position_variance, sight
 from pdvg_service.engine.trajectory.motion import Flight, Motion
 from pdvg_service.engine.types.arrays import Floats
 from pdvg_service.engine.types.control import Control
@@ -51,9 +46,9 @@ def error_budget(
     found = evaluator.examine(flight, nav, asked, with_states=False)
     if radar is None:
         risks = (
-            found.peak_values[RISK]
+            found.peak_values["risk"]
             if time is None
-            else detections(exposure, found.samples, control)[RISK]
+            else detections(exposure, found.samples, control)["risk"]
         )
         radar = int(risks.argmax())
     snapshot = found.peaks[radar : radar + 1] if time is None else found.samples
@@ -68,9 +63,8 @@ def error_budget(
         variances = variances_at(nav, sources, initial, elapsed, gradients[0], control)
         clock = over_time = None
         if samples is not None:
+            samples, _ = samples.with_peak(elapsed, time)
             times, clock = samples.elapsed, samples.clock
-            if (place := samples.place_for(elapsed)) is not None and time not in clock:
-                times, clock = np.insert(times, place, elapsed), np.insert(clock, place, time)
             gradients, own_series = _sensitivities(exposure, radar, flight, times)
             shares = variances_over_time(nav, sources, initial, times, gradients, control)
             over_time = np.sqrt(np.vstack([shares, own_series]))
@@ -78,7 +72,7 @@ def error_budget(
         radar=radar,
         time=time,
         position=snapshot["position"][0],
-        pd=float(detections(exposure, snapshot, control)[PD, radar, 0]),
+        pd=float(detections(exposure, snapshot, control)["pd"][radar, 0]),
         contributions=np.sqrt(np.append(variances, own)),
         series_time=clock,
         series=over_time,
@@ -109,9 +103,9 @@ def _fill_sensitivities(
     radar = exposure.radars[r]
     for i, p in enumerate(poses):
         seen = sight(exposure.pattern, radar, (p[0], p[1], p[2]), body_to_ned(p[3], p[4], p[5]))
-        slope = detection_slope(radar[BIAS], seen.snr)
+        slope = detection_slope(radar.voltage_threshold, seen.snr)
         for k in range(3):
             gradients[i, POSITION + k] = -slope * seen.radar_gradient[k]
             gradients[i, ATTITUDE + k] = slope * seen.attitude_gradient[k]
         own[0, i] = slope**2 * position_variance(radar, seen.radar_gradient)
-        own[1, i] = slope**2 * radar[GAIN_VARIANCE]
+        own[1, i] = slope**2 * radar.log_constant_variance

@@ -8,15 +8,11 @@ from pdvg_service.engine.airspace.regions import Airspace
 from pdvg_service.engine.analysis.linearisation import LinearisationWatch, convexity_warnings
 from pdvg_service.engine.analysis.peaks import PeakSearch
 from pdvg_service.engine.analysis.risk import (
-    PD,
-    PD_SIGMA,
-    RCS,
-    RISK,
     detections,
     detections_in_turn,
     exposure_of,
 )
-from pdvg_service.engine.analysis.sampling import sample_times
+from pdvg_service.engine.analysis.sampling import SampleTimes, sample_times
 from pdvg_service.engine.compiled.simd import STATES
 from pdvg_service.engine.filter.covariance import (
     Filter,
@@ -35,7 +31,7 @@ from pdvg_service.engine.filter.spans import snapshots_at, span_blocks
 from pdvg_service.engine.trajectory.motion import Flight
 from pdvg_service.engine.types.arrays import Floats, Records
 from pdvg_service.engine.types.control import Control
-from pdvg_service.engine.types.errors import WorkLimitExceeded
+from pdvg_service.engine.types.errors import WorkLimitExceeded, require_finite
 from pdvg_service.engine.types.inputs import Sampling
 from pdvg_service.engine.types.results import Evaluation, Peak, Violation, ViolationKind
 from pdvg_service.engine.types.scenario import Scenario
@@ -53,10 +49,26 @@ class Findings:
     peaks: Records
     """The same at each radar's peak."""
     peak_states: Floats
-    peak_values: Floats
-    """(5, r) as `detections` gives them."""
+    peak_values: Records
+    """(r,) of type DETECTION."""
     stretches: list[tuple[int, float, float]]
     warnings: tuple[str, ...]
+
+    def with_peak_sample(
+        self, times: SampleTimes, flight: Flight
+    ) -> tuple["Findings", SampleTimes]:
+        """These findings and their `times`, with a sample at the worst peak if one is wanted."""
+        if not len(self.peaks):
+            return self, times
+        worst = self.peak_values["risk"].argmax()
+        elapsed = float(self.peaks["time"][worst])
+        times, place = times.with_peak(elapsed, elapsed + flight.start_time)
+        if place is None:
+            return self, times
+        samples, states = np.insert(self.samples, place, self.peaks[worst]), self.sample_states
+        if states is not None:
+            states = np.insert(states, place, self.peak_states[worst], axis=0)
+        return replace(self, samples=samples, sample_states=states), times
 
 
 class Evaluator:
@@ -91,12 +103,12 @@ class Evaluator:
         states = np.empty((len(times), STATES, STATES)) if with_states else None
         peaks, peak_states = np.empty(count, SNAPSHOT), np.empty((count, STATES, STATES))
         for block in span_blocks(nav, self.navigator.initial, control):
-            known = search.peaks[:, 0, 0].copy()
+            known = search.peaks["risk"].copy()
             search.add(block)
             watch.add(block)
             with control.stage("samples"):
-                for r in np.flatnonzero(search.peaks[:, 0, 0] != known):
-                    time = search.peaks[r, 0, 1:]
+                for r in np.flatnonzero(search.peaks["risk"] != known):
+                    time = search.peaks["time"][r : r + 1]
                     peaks[r : r + 1] = snapshots_at(
                         nav, block, time, control, peak_states[r : r + 1]
                     )
@@ -106,11 +118,12 @@ class Evaluator:
                     snapshots_at(nav, block, times[part], control, wanted),
                     part.stop,
                 )
-        if not (search.peaks[:, 0, 0] >= 0).all():
-            raise WorkLimitExceeded("The signal-to-noise ratio is past what can be computed.")
+        # A risk that is not a number is never noted as a peak, so such a radar still has none.
+        highest = np.where(search.peaks["risk"] >= 0, search.peaks["risk"], np.nan)
+        require_finite("The risk", highest, earlier=self.exposure.radars["snr_scale"])
         values = detections_in_turn(self.exposure, np.arange(count), peaks)
         warnings = watch.warnings(flight.start_time)
-        warnings += convexity_warnings(self.scenario.radars, values[PD], values[PD_SIGMA])
+        warnings += convexity_warnings(self.scenario.radars, values["pd"], values["pd_sigma"])
         return Findings(samples, states, peaks, peak_states, values, search.stretches(), warnings)
 
     def evaluate(self, flight: Flight, sampling: Sampling) -> Evaluation:
@@ -132,18 +145,20 @@ class Evaluator:
         ]
         violations.sort(key=lambda violation: violation.start_time)
         peaks = tuple(
-            Peak(r, float(at["time"]) + start, at["position"], *found.peak_values[:3, r].tolist())
-            for r, at in enumerate(found.peaks)
+            Peak(
+                r,
+                float(at["time"]) + start,
+                at["position"],
+                float(value.pd),
+                float(value.pd_sigma),
+                float(value.risk),
+            )
+            for r, (at, value) in enumerate(zip(found.peaks, found.peak_values, strict=True))
         )
         worst = max(peaks, key=lambda peak: peak.risk, default=None)
 
-        samples, states, clock = found.samples, found.sample_states, times.clock
-        place = times.place_for(found.peaks["time"][worst.radar]) if worst else None
-        if worst and place is not None and worst.time not in clock:
-            samples = np.insert(samples, place, found.peaks[worst.radar], axis=0)
-            clock = np.insert(clock, place, worst.time)
-            if states is not None:
-                states = np.insert(states, place, found.peak_states[worst.radar], axis=0)
+        found, times = found.with_peak_sample(times, flight)
+        samples = found.samples
         with control.stage("samples"):
             values = detections(self.exposure, samples, control)
             elapsed = samples["time"]
@@ -160,17 +175,17 @@ class Evaluator:
                     for v in violations
                 ),
                 linearisation_warnings=found.warnings,
-                time=clock,
+                time=times.clock,
                 pose=poses(samples),
                 pose_covariance=pose_covariances(samples),
                 gps_denied=entered > np.searchsorted(nav.outages[1::2], elapsed, side="left"),
-                pd=values[PD],
-                pd_sigma=values[PD_SIGMA],
-                risk=values[RISK],
-                rcs=values[RCS],
+                pd=values["pd"],
+                pd_sigma=values["pd_sigma"],
+                risk=values["risk"],
+                rcs=values["rcs"],
                 specific_force=None if imu is None else imu[:, 6:9],
                 angular_rate=None if imu is None else imu[:, 9:],
-                error_state=states,
+                error_state=found.sample_states,
             )
 
 

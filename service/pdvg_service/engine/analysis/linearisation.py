@@ -41,8 +41,8 @@ def convexity_warnings(radars: tuple[Radar, ...], pd: Floats, pd_sigma: Floats) 
 class LinearisationWatch:
     """Feed it the blocks of one flight in order."""
 
-    def __init__(self, radars: tuple[Radar, ...], positions: Floats) -> None:
-        self._radars, self._positions = radars, positions
+    def __init__(self, radars: tuple[Radar, ...], table: Records) -> None:
+        self._radars, self._positions = radars, table["position"].copy()
         self._found = np.tile([0.0, math.inf, 0.0], (len(radars) + 1, 1))
         """The worst value, and the first and last time past the limit: per radar, then attitude."""
 

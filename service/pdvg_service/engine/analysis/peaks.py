@@ -6,11 +6,11 @@ show its shape, and then until that shape leaves no room for a higher peak or an
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdvg_service.engine.analysis.risk import Exposure, look, risk_bound, risk_of
+from pdvg_service.engine.analysis.risk import Exposure, observe, risk_bound, risk_of
 from pdvg_service.engine.compiled.jit import inner, kernel
 from pdvg_service.engine.compiled.lookup import cell_of
 from pdvg_service.engine.compiled.simd import matrices
@@ -24,20 +24,18 @@ from pdvg_service.engine.filter.snapshot import (
     position_covariance,
 )
 from pdvg_service.engine.filter.spans import SpanBlock, cross_span
-from pdvg_service.engine.models.cross_sections.pattern import survey
+from pdvg_service.engine.models.cross_sections.interface import Patch
+from pdvg_service.engine.models.cross_sections.pattern import cross_section_bounds
 from pdvg_service.engine.models.radar import (
-    BIAS,
-    GAIN,
-    GAIN_VARIANCE,
     MIN_COS_ELEVATION,
     MIN_RANGE,
-    POSITION_COVARIANCE,
 )
 from pdvg_service.engine.trajectory.motion import Motion
-from pdvg_service.engine.types.arrays import Floats, Ints, Records
+from pdvg_service.engine.types.arrays import Floats, Ints, Records, record_type
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.errors import WorkLimitExceeded
 
+PEAK = record_type(risk=(), time=())
 MAX_STRETCHES = 20_000
 MAX_HALVINGS = 3_000_000
 EDGE_TIME = 1e-3
@@ -92,15 +90,15 @@ class PeakSearch:
             matrices(2),
             np.empty(3, SNAPSHOT),
         )
-        self.peaks = np.full((len(exposure.radars), 1, 2), -1.0)
+        self.peaks = _no_peaks(len(exposure.radars), 1)[:, 0]
         """Each radar's highest risk so far, and its time."""
 
     def add(self, block: SpanBlock) -> None:
-        self._run(self._search, block, self.peaks)
+        self._run(self._search, block, self.peaks.reshape(-1, 1))
 
-    def span_peaks(self, block: SpanBlock, floor: float, tolerance: float) -> Floats:
-        """(r, n, 2) each span's highest risk and its time; only roughly, or -1, below `floor`."""
-        peaks = np.full((len(self._exposure.radars), len(block.snapshots), 2), -1.0)
+    def span_peaks(self, block: SpanBlock, floor: float, tolerance: float) -> Records:
+        """(r, n) each span's highest risk and its time; only roughly, or -1, below `floor`."""
+        peaks = _no_peaks(len(self._exposure.radars), len(block.snapshots))
         self._run(self._search._replace(tolerance=tolerance, floor=floor), block, peaks)
         return peaks
 
@@ -113,7 +111,7 @@ class PeakSearch:
             found.append((int(radar), start, end))
         return found
 
-    def _run(self, search: _Search, block: SpanBlock, peaks: Floats) -> None:
+    def _run(self, search: _Search, block: SpanBlock, peaks: Records) -> None:
         with self._control.stage("peaks"):
             extents = np.empty((len(block.snapshots), len(_Extent._fields)))
             _search_block(self._exposure, self._nav, block, search, extents, peaks)
@@ -125,6 +123,12 @@ class PeakSearch:
             )
 
 
+def _no_peaks(radars: int, spans: int) -> Records:
+    peaks = np.empty((radars, spans), PEAK)
+    peaks["risk"], peaks["time"] = -1.0, -1.0
+    return peaks
+
+
 @kernel
 def _search_block(
     exposure: Exposure,
@@ -132,7 +136,7 @@ def _search_block(
     block: SpanBlock,
     search: _Search,
     extents: Floats,
-    peaks: Floats,
+    peaks: Records,
 ) -> None:
     spans = len(block.snapshots)
     for i in range(spans):
@@ -143,8 +147,8 @@ def _search_block(
             return
         radar = exposure.radars[r]
         for i in range(0, 0 if search.floor else spans, 4):  # A high peak early sets more aside.
-            seen, log_sigma = look(exposure, radar, block.snapshots[i, 1])
-            risk = risk_of(exposure, radar[BIAS], seen.snr, log_sigma)
+            seen, log_sigma = observe(exposure, radar, block.snapshots[i, 1])
+            risk = risk_of(exposure, radar.voltage_threshold, seen.snr, log_sigma)
             _note(peaks[r, 0], risk, block.snapshots[i, 1].time)
         for i in range(spans):
             peak, e = peaks[r, i if search.floor else 0], extents[i]
@@ -157,7 +161,7 @@ def _search_block(
 
 @inner
 def _divide(
-    exposure: Exposure, r: int, nav: Filter, search: _Search, span: Records, peak: Floats
+    exposure: Exposure, r: int, nav: Filter, search: _Search, span: Records, peak: Any
 ) -> bool:
     """Settles a span part by part, from search.covariances[0]. False if it had to stop."""
     stack, snapshots = search.stack, search.snapshots
@@ -203,39 +207,41 @@ def _extent(motion: Motion, span: Records) -> _Extent:
 
 
 @inner
-def _note(peak: Floats, risk: float, time: float) -> None:
-    if risk > peak[0]:
-        peak[0], peak[1] = risk, time
+def _note(peak: Any, risk: float, time: float) -> None:
+    if risk > peak.risk:
+        peak.risk, peak.time = risk, time
 
 
 @inner
 def _settle(
-    exposure: Exposure, r: int, search: _Search, span: Records, extent: _Extent, peak: Floats
+    exposure: Exposure, r: int, search: _Search, span: Records, extent: _Extent, peak: Any
 ) -> bool:
     """Notes what a span's three snapshots show. False if it could be hiding more."""
     radar, threshold = exposure.radars[r], exposure.threshold
-    seen, log_sigma = look(exposure, radar, span[1])
+    seen, log_sigma = observe(exposure, radar, span[1])
     closest = max(seen.distance - extent.travel, MIN_RANGE)
     sweep = extent.rotation + extent.travel / closest
     cos_elevation = max(seen.cos_elevation - sweep, MIN_COS_ELEVATION)
     azimuth_sweep = min(sweep / cos_elevation, math.pi)
-    rcs, slope_a, slope_e, step_a, step_e = survey(
-        exposure.pattern, seen.azimuth, seen.rcs, azimuth_sweep, sweep
+    rcs, slope_a, slope_e, step_a, step_e = cross_section_bounds(
+        exposure.pattern, Patch(seen.azimuth, seen.rcs, azimuth_sweep, sweep)
     )
-    slope, c = slope_a / cos_elevation + slope_e, radar[POSITION_COVARIANCE:]
-    offset = extent.position_sigma + math.sqrt(abs(c[0] + c[4] + c[8]))
+    slope, c = slope_a / cos_elevation + slope_e, radar.position_covariance
+    offset = extent.position_sigma + math.sqrt(abs(c[0, 0] + c[1, 1] + c[2, 2]))
     spread = (4 + slope) * offset / closest + slope * extent.attitude_sigma
-    spread = math.sqrt(spread**2 + radar[GAIN_VARIANCE])
-    bound = risk_bound(exposure, radar[BIAS], radar[GAIN] * rcs / closest**4, spread)
-    wanted = max(peak[0] + _allowance(search, peak[0], threshold), search.floor)
+    spread = math.sqrt(spread**2 + radar.log_constant_variance)
+    bound = risk_bound(
+        exposure, radar.voltage_threshold, radar.snr_scale * rcs / closest**4, spread
+    )
+    wanted = max(peak.risk + _allowance(search, peak.risk, threshold), search.floor)
     if bound <= wanted and (bound < threshold or search.floor > 0.0):
         return True
 
-    before, sigma_before = look(exposure, radar, span[0])
-    after, sigma_after = look(exposure, radar, span[2])
-    first = risk_of(exposure, radar[BIAS], before.snr, sigma_before)
-    middle = risk_of(exposure, radar[BIAS], seen.snr, log_sigma)
-    last = risk_of(exposure, radar[BIAS], after.snr, sigma_after)
+    before, sigma_before = observe(exposure, radar, span[0])
+    after, sigma_after = observe(exposure, radar, span[2])
+    first = risk_of(exposure, radar.voltage_threshold, before.snr, sigma_before)
+    middle = risk_of(exposure, radar.voltage_threshold, seen.snr, log_sigma)
+    last = risk_of(exposure, radar.voltage_threshold, after.snr, sigma_after)
     for i, risk in enumerate((first, middle, last)):
         _note(peak, risk, span[i].time)
     top, duration = max(first, middle, last), span[2].time - span[0].time
@@ -254,7 +260,7 @@ def _settle(
         early, late = _bulge(bend, middle - first), _bulge(bend, last - middle)
         highest = max(max(first, middle) + early, max(middle, last) + late)
         lowest = min(min(first, middle) - early, min(middle, last) - late)
-        if highest > max(peak[0] + _allowance(search, peak[0], threshold), search.floor):
+        if highest > max(peak.risk + _allowance(search, peak.risk, threshold), search.floor):
             return False
         undecided = lowest < threshold <= highest and (top < threshold or duration > EDGE_TIME)
         if undecided and not search.floor:

@@ -1,44 +1,55 @@
 """Joins what a radar sees to the navigation covariance: the risk at one instant."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pdvg_service.engine.compiled.jit import inner, kernel
+from pdvg_service.engine.compiled.vectors import apply, dot, matrix_at
 from pdvg_service.engine.filter.snapshot import (
+    ATTITUDE_BLOCK,
+    POSITION_BLOCK,
     Snapshot,
+    attitude_covariance,
+    position_covariance,
     position_of,
     to_ned_of,
 )
-from pdvg_service.engine.models.cross_sections.pattern import Pattern, pattern_of
+from pdvg_service.engine.models.cross_sections.interface import Pattern
+from pdvg_service.engine.models.cross_sections.pattern import pattern_of
+from pdvg_service.engine.models.detector import detection_probability, detection_slope
 from pdvg_service.engine.models.radar import (
-    BIAS,
-    GAIN_VARIANCE,
+    RadarRecord,
     Sight,
-    detection_probability,
-    detection_slope,
     position_variance,
     radar_table,
     sight,
 )
-from pdvg_service.engine.types.arrays import Floats, Ints, Records
+from pdvg_service.engine.types.arrays import Ints, Records, record_type
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.scenario import RiskMeasure, Scenario
 
-# Rows of `detections`.
-PD, PD_SIGMA, RISK, RCS, LOG_SIGMA = range(5)
+DETECTION = record_type(pd=(), pd_sigma=(), risk=(), rcs=(), log_snr_sigma=())
+"""What one radar makes of one snapshot."""
+LINEAR, QUANTILE = RiskMeasure.LINEAR.value, RiskMeasure.QUANTILE.value
+"""The measures, as compiled code holds them."""
 _VALUES_PER_CHECK = 200_000
+"""Between two checks for a cancellation, which makes some 20 ms."""
+_MAX_LOG_MARGIN = 300.0
+"""Keeps S exp(m σ_lnS) finite. P_D is 1 long before this."""
 
 
 class Exposure(NamedTuple):
     """The radars, the aircraft's cross section and the limit."""
 
     pattern: Pattern
-    radars: Floats
+    radars: Records
+    """(r,) of type RADAR."""
     threshold: float
     multiple: float
-    quantile: bool
+    """m, the number of sigmas that the risk allows for."""
+    measure: int
 
 
 def exposure_of(scenario: Scenario) -> Exposure:
@@ -48,14 +59,14 @@ def exposure_of(scenario: Scenario) -> Exposure:
         radar_table(scenario.radars),
         float(limit.threshold),
         float(limit.sigma_multiple),
-        limit.measure is RiskMeasure.QUANTILE,
+        limit.measure.value,
     )
 
 
-def detections(exposure: Exposure, snapshots: Records, control: Control) -> Floats:
-    """(5, r, n) P_D, its sigma, the risk, the rcs and the sigma of ln S."""
+def detections(exposure: Exposure, snapshots: Records, control: Control) -> Records:
+    """(r, n) records of type DETECTION, for every radar at every snapshot."""
     count = len(exposure.radars)
-    result = np.empty((5, count, len(snapshots)))
+    result = np.empty((count, len(snapshots)), DETECTION)
     batch = max(_VALUES_PER_CHECK // max(len(snapshots), 1), 1)
     for first in range(0, count, batch):
         _fill_detections(exposure, first, min(first + batch, count), snapshots, result)
@@ -63,64 +74,77 @@ def detections(exposure: Exposure, snapshots: Records, control: Control) -> Floa
     return result
 
 
-def detections_in_turn(exposure: Exposure, radars: Ints, snapshots: Records) -> Floats:
-    """(5, n) the same, for one radar at each snapshot."""
-    result = np.empty((5, len(radars)))
+def detections_in_turn(exposure: Exposure, radars: Ints, snapshots: Records) -> Records:
+    """(n,) records of type DETECTION, each for one of `radars` at the matching snapshot."""
+    result = np.empty(len(radars), DETECTION)
     _fill_in_turn(exposure, radars, snapshots, result)
     return result
 
 
 @inner
-def look(exposure: Exposure, radar: Floats, snapshot: Snapshot) -> tuple[Sight, float]:
-    """The sight, and σ_lnS = sqrt(Ga C Gaᵀ + Gr C_rr Grᵀ)."""
+def observe(exposure: Exposure, radar: RadarRecord, snapshot: Snapshot) -> tuple[Sight, float]:
+    """What a radar sees of a snapshot, and the sigma of ln S.
+
+        σ_lnS² = Ga C Gaᵀ + Gr C_rr Grᵀ + (σ_cr / c_r)²
+
+    Ga is the gradient of ln S in the aircraft's errors δp and δθ, whose covariance is C, and Gr is
+    that in the radar's position.
+    """
     seen = sight(exposure.pattern, radar, position_of(snapshot), to_ned_of(snapshot))
-    (north, east, down), (x, y, z) = seen.radar_gradient, seen.attitude_gradient
-    variance = 0.0
-    for i, weight in enumerate((-north, -east, -down, x, y, z)):
-        c = snapshot.covariance[i]
-        variance += weight * (
-            c[3] * x + c[4] * y + c[5] * z - c[0] * north - c[1] * east - c[2] * down
-        )
+    in_radar, in_attitude = seen.radar_gradient, seen.attitude_gradient
+    mixed = matrix_at(snapshot.covariance, POSITION_BLOCK, ATTITUDE_BLOCK)
+    variance = (
+        dot(in_radar, apply(position_covariance(snapshot), in_radar))
+        - 2 * dot(in_radar, apply(mixed, in_attitude))
+        + dot(in_attitude, apply(attitude_covariance(snapshot), in_attitude))
+    )
     variance = max(variance, 0.0) + position_variance(radar, seen.radar_gradient)
-    return seen, math.sqrt(variance + radar[GAIN_VARIANCE])
+    return seen, math.sqrt(variance + radar.log_constant_variance)
 
 
 @inner
-def risk_of(exposure: Exposure, bias: float, snr: float, log_sigma: float) -> float:
-    """Linear: P_D + m σ_pd. Quantile: P_D(S exp(m σ_lnS))."""
+def risk_of(exposure: Exposure, voltage_threshold: float, snr: float, log_sigma: float) -> float:
+    """The linear risk, P_D + m σ_pd with σ_pd = σ_lnS dP_D / d ln S, or else the quantile risk,
+    P_D(S exp(m σ_lnS))."""
     margin = exposure.multiple * log_sigma
-    if exposure.quantile:
-        return detection_probability(bias, snr * math.exp(min(margin, 300.0)))
-    return detection_probability(bias, snr) + margin * detection_slope(bias, snr)
+    if exposure.measure == LINEAR:
+        pd = detection_probability(voltage_threshold, snr)
+        return pd + margin * detection_slope(voltage_threshold, snr)
+    return detection_probability(voltage_threshold, snr * math.exp(min(margin, _MAX_LOG_MARGIN)))
 
 
 @inner
-def risk_bound(exposure: Exposure, bias: float, snr: float, log_sigma: float) -> float:
-    """No risk at or below this S and σ_lnS is higher."""
-    if exposure.quantile or snr + 0.5 <= bias * bias:
-        return risk_of(exposure, bias, snr, log_sigma)
-    return 1.0 + exposure.multiple * log_sigma * (bias + 1) / (2 * math.sqrt(math.pi))
+def risk_bound(exposure: Exposure, voltage_threshold: float, snr: float, log_sigma: float) -> float:
+    """No risk at or below this S and σ_lnS is higher.
+
+    The quantile risk grows with both. So does the linear risk, while P_D is at most 1/2. Past that,
+    P_D is at most 1, and with x = sqrt(S + 1/2) - b its slope is under (b + x) exp(-x²) / (2 √π),
+    which is under (b + 1) / (2 √π).
+    """
+    if exposure.measure != LINEAR or snr + 0.5 <= voltage_threshold**2:
+        return risk_of(exposure, voltage_threshold, snr, log_sigma)
+    return 1.0 + exposure.multiple * log_sigma * (voltage_threshold + 1) / (2 * math.sqrt(math.pi))
 
 
 @inner
-def _detect(exposure: Exposure, radar: Floats, snapshot: Snapshot, values: Floats) -> None:
-    seen, log_sigma = look(exposure, radar, snapshot)
-    values[PD] = detection_probability(radar[BIAS], seen.snr)
-    values[PD_SIGMA] = detection_slope(radar[BIAS], seen.snr) * log_sigma
-    values[RISK] = risk_of(exposure, radar[BIAS], seen.snr, log_sigma)
-    values[RCS], values[LOG_SIGMA] = seen.rcs, log_sigma
+def _detect(exposure: Exposure, radar: RadarRecord, snapshot: Snapshot, detection: Any) -> None:
+    seen, log_sigma = observe(exposure, radar, snapshot)
+    detection.pd = detection_probability(radar.voltage_threshold, seen.snr)
+    detection.pd_sigma = detection_slope(radar.voltage_threshold, seen.snr) * log_sigma
+    detection.risk = risk_of(exposure, radar.voltage_threshold, seen.snr, log_sigma)
+    detection.rcs, detection.log_snr_sigma = seen.rcs, log_sigma
 
 
 @kernel
 def _fill_detections(
-    exposure: Exposure, first: int, last: int, snapshots: Records, result: Floats
+    exposure: Exposure, first: int, last: int, snapshots: Records, result: Records
 ) -> None:
     for r in range(first, last):
         for i in range(len(snapshots)):
-            _detect(exposure, exposure.radars[r], snapshots[i], result[:, r, i])
+            _detect(exposure, exposure.radars[r], snapshots[i], result[r, i])
 
 
 @kernel
-def _fill_in_turn(exposure: Exposure, radars: Ints, snapshots: Records, result: Floats) -> None:
+def _fill_in_turn(exposure: Exposure, radars: Ints, snapshots: Records, result: Records) -> None:
     for i, r in enumerate(radars):
-        _detect(exposure, exposure.radars[r], snapshots[i], result[:, i])
+        _detect(exposure, exposure.radars[r], snapshots[i], result[i])

@@ -1,7 +1,7 @@
 """Chooses the times of a result's samples."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,11 +22,16 @@ class SampleTimes:
     """Between most of them, or 0."""
     wants_peak: bool
 
-    def place_for(self, elapsed: float) -> int | None:
-        """Where a peak's sample belongs, or None if it is not wanted or is there already."""
-        if not self.wants_peak or (self.elapsed == elapsed).any():
-            return None
-        return int(np.searchsorted(self.elapsed, elapsed))
+    """Whether these are default samples, which gain one at the peak."""
+
+    def with_peak(self, elapsed: float, clock: float) -> tuple["SampleTimes", int | None]:
+        """These times with that of a peak among them, and its place. The place is None, and the
+        times are unchanged, if a peak is not wanted or has its sample already."""
+        if not self.wants_peak or elapsed in self.elapsed or clock in self.clock:
+            return self, None
+        place = int(np.searchsorted(self.elapsed, elapsed))
+        all_elapsed = np.insert(self.elapsed, place, elapsed)
+        return replace(self, elapsed=all_elapsed, clock=np.insert(self.clock, place, clock)), place
 
 
 def sample_times(flight: Flight, sampling: Sampling, cycle: float) -> SampleTimes:

@@ -2,16 +2,15 @@
 
 Compiled code holds no GIL, never raises and never allocates: Python hands it every array. That
 lets it drop reference counting, which would cost as much as the arithmetic.
+
+Numba is loaded by the first kernel, and not by `inner`. So checking a scenario can import the
+models, which hold no kernels, and load no compiler.
 """
 
+import sys
+import threading
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
-
-import numba
-from numba.extending import register_jitable
-
-from pdvg_service.engine.compiled.cache import KernelLocator
-from pdvg_service.engine.compiled.linking import LinkOnlyCompiler
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # `_nrt` is private to numba, which is why pyproject.toml gives numba an upper bound.
@@ -21,10 +20,18 @@ _OPTIONS = {
     "error_model": "numpy",
     "fastmath": {"contract"},
 }
+_unregistered: list[Callable[..., Any]] = []
+"""The `inner` functions that numba has not yet been told of."""
+_registering = threading.Lock()
 
 
 def kernel(function: _Function) -> _Function:
     """A compiled entry point, which Python calls. Its machine code is kept on disk."""
+    import numba
+
+    from pdvg_service.engine.compiled.cache import KernelLocator
+
+    _register_inner_functions()
     before = numba.config.CACHE_LOCATOR_CLASSES
     numba.config.CACHE_LOCATOR_CLASSES = f"{KernelLocator.__module__}.{KernelLocator.__name__}"
     try:
@@ -35,7 +42,20 @@ def kernel(function: _Function) -> _Function:
 
 def inner(function: _Function) -> _Function:
     """Compiled into the kernels that call it; plain Python when Python calls it."""
-    return cast(_Function, register_jitable(pipeline_class=LinkOnlyCompiler, **_OPTIONS)(function))
+    _unregistered.append(function)
+    if "numba.extending" in sys.modules:
+        _register_inner_functions()
+    return function
+
+
+def _register_inner_functions() -> None:
+    from numba.extending import register_jitable
+
+    from pdvg_service.engine.compiled.linking import LinkOnlyCompiler
+
+    with _registering:
+        while _unregistered:
+            register_jitable(pipeline_class=LinkOnlyCompiler, **_OPTIONS)(_unregistered.pop())
 
 
 def switch(functions: Sequence[Callable[..., Any]]) -> Callable[..., Any]:

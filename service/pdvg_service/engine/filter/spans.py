@@ -33,7 +33,7 @@ from pdvg_service.engine.models.inertial import ATTITUDE
 from pdvg_service.engine.trajectory.motion import Motion, state_at
 from pdvg_service.engine.types.arrays import Floats, Ints, Records
 from pdvg_service.engine.types.control import Control
-from pdvg_service.engine.types.errors import WorkLimitExceeded
+from pdvg_service.engine.types.errors import require_finite
 
 _BLOCK = 1024
 
@@ -58,8 +58,8 @@ def span_blocks(nav: Filter, initial: Floats, control: Control) -> Iterator[Span
     while True:
         with control.stage("covariance"):
             count = _fill_block(nav, covariance, whole)
-        if not np.isfinite(covariance).all():  # A NaN anywhere spreads to the end of the block.
-            raise WorkLimitExceeded("The navigation error grows past what can be computed.")
+        # A NaN anywhere spreads to the end of the block.
+        require_finite("The navigation error", covariance, earlier=whole.covariances[:count])
         yield SpanBlock(
             starts[: count + 1], whole.covariances[: count + 1], whole.snapshots[:count]
         )

@@ -1,27 +1,50 @@
-"""A single-pulse radar: its signal-to-noise ratio S, the gradients of ln S, and P_D."""
+"""What a single-pulse radar sees: the signal-to-noise ratio S, and the gradients of ln S."""
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pdvg_service.engine.compiled.jit import inner
-from pdvg_service.engine.compiled.vectors import Matrix, Vector, apply, cross, dot, transpose
-from pdvg_service.engine.models.cross_sections.pattern import Pattern, cross_section
-from pdvg_service.engine.types.arrays import Floats
+from pdvg_service.engine.compiled.vectors import (
+    Matrix,
+    Vector,
+    apply,
+    cross,
+    dot,
+    matrix_at,
+    transpose,
+)
+from pdvg_service.engine.models.cross_sections.interface import Direction, Pattern
+from pdvg_service.engine.models.cross_sections.pattern import cross_section
+from pdvg_service.engine.models.detector import snr_for, voltage_threshold_for
+from pdvg_service.engine.types.arrays import Records, record_type
 from pdvg_service.engine.types.scenario import BOLTZMANN, Radar
 
-# Columns of a radar: position, c_r / k, sqrt(-ln P_fa), the variance of ln c_r, C_rr by rows.
-GAIN, BIAS, GAIN_VARIANCE, POSITION_COVARIANCE, COLUMNS = 3, 4, 5, 6, 15
+RADAR = record_type(
+    position=(3,),
+    snr_scale=(),  # c_r / k, so that S = snr_scale rcs / R⁴.
+    voltage_threshold=(),  # b = sqrt(-ln P_fa).
+    log_constant_variance=(),  # Of ln c_r, to first order: (σ_cr / c_r)².
+    position_covariance=(3, 3),
+)
+RadarRecord = Any
+"""One record of type RADAR."""
+
 MIN_RANGE = 1e-3
 MIN_COS_ELEVATION = 1e-6
 """With MIN_RANGE, keeps results finite at zero range and straight above or below a radar."""
+_FAINTEST_SNR = 1e-3
+"""An echo 30 dB under the noise, which stands in for none where a range must be finite."""
 
 
 class Sight(NamedTuple):
+    """One radar's view of the aircraft."""
+
     distance: float
     azimuth: float
+    """α, of the radar in the body frame."""
     cos_elevation: float
     rcs: float
     snr: float
@@ -31,55 +54,74 @@ class Sight(NamedTuple):
     """Of ln S in δθ."""
 
 
-def radar_table(radars: Sequence[Radar]) -> Floats:
-    """(r, COLUMNS)"""
-    table = np.empty((len(radars), COLUMNS))
-    for row, radar in zip(table, radars, strict=True):
-        row[:GAIN] = radar.position
-        row[GAIN] = radar.constant / BOLTZMANN
-        row[BIAS] = math.sqrt(-math.log(radar.false_alarm_probability))
-        row[GAIN_VARIANCE] = (radar.constant_sigma / radar.constant) ** 2
-        row[POSITION_COVARIANCE:] = radar.position_covariance.ravel()
-    return table
+def radar_table(radars: Sequence[Radar]) -> Records:
+    """(r,) records of type RADAR."""
+    rows = [
+        (
+            radar.position,
+            radar.constant / BOLTZMANN,
+            voltage_threshold_for(radar.false_alarm_probability),
+            (radar.constant_sigma / radar.constant) ** 2,
+            radar.position_covariance,
+        )
+        for radar in radars
+    ]
+    return np.array(rows, RADAR)
+
+
+def slant_range(radar: RadarRecord, pd: float, rcs: float) -> float:
+    """R = (c_r rcs / (k S))^(1/4), with the S that gives this P_D.
+
+    A P_D that the radar has even with no echo is replaced by that of a faint one.
+    """
+    snr = max(snr_for(radar.voltage_threshold, pd), _FAINTEST_SNR)
+    return float((radar.snr_scale * rcs / snr) ** 0.25)
 
 
 @inner
-def sight(pattern: Pattern, radar: Floats, position: Vector, to_ned: Matrix) -> Sight:
-    """With d = Tᵀ (p_radar - p): S = c_r rcs(α, ε) / (k |d|⁴)."""
-    offset = radar[0] - position[0], radar[1] - position[1], radar[2] - position[2]
-    x, y, z = apply(transpose(to_ned), offset)
-    level = math.sqrt(x * x + y * y)
-    true_distance = math.sqrt(level * level + z * z)
+def sight(pattern: Pattern, radar: RadarRecord, position: Vector, to_ned: Matrix) -> Sight:
+    """The view of an aircraft at `position`, whose attitude is T. Of `radar`, only the position
+    and `snr_scale` are read.
+
+        d = Tᵀ (p_radar - p)      R = |d|
+        α = atan2(d_y, d_x)       ε = atan2(d_z, hypot(d_x, d_y))
+        S = c_r rcs(α, ε) / (k R⁴)
+
+    The gradient of ln S in d is -4 / R along d, (∂ ln rcs / ∂α) / (R cos ε) towards greater
+    azimuth, and (∂ ln rcs / ∂ε) / R towards greater elevation.
+    """
+    site = radar.position
+    offset = site[0] - position[0], site[1] - position[1], site[2] - position[2]
+    true_distance, direction = polar(apply(transpose(to_ned), offset))
     distance = max(true_distance, MIN_RANGE)
-    cos_a, sin_a = (x / level, y / level) if level > 0.0 else (1.0, 0.0)
-    cos_e, sin_e = (level / true_distance, z / true_distance) if true_distance > 0.0 else (1.0, 0.0)
-    azimuth = math.atan2(sin_a, cos_a)
-    rcs, slope_a, slope_e = cross_section(pattern, azimuth, sin_a, cos_a, sin_e, cos_e)
-    outward = (-4 * cos_e - slope_e * sin_e) / distance
-    around = slope_a / (max(cos_e, MIN_COS_ELEVATION) * distance)
-    down = (slope_e * cos_e - 4 * sin_e) / distance
-    in_body = outward * cos_a - around * sin_a, outward * sin_a + around * cos_a, down
+    azimuth, sin_azimuth, cos_azimuth, sin_elevation, cos_elevation = direction
+    rcs, azimuth_slope, elevation_slope = cross_section(pattern, direction)
+
+    outward = (-4 * cos_elevation - elevation_slope * sin_elevation) / distance
+    around = azimuth_slope / (max(cos_elevation, MIN_COS_ELEVATION) * distance)
+    in_body = (
+        outward * cos_azimuth - around * sin_azimuth,
+        outward * sin_azimuth + around * cos_azimuth,
+        (elevation_slope * cos_elevation - 4 * sin_elevation) / distance,
+    )
     gradient = apply(to_ned, in_body)
-    snr = radar[GAIN] * rcs / distance**4
-    return Sight(distance, azimuth, cos_e, rcs, snr, gradient, cross(offset, gradient))
+    snr = radar.snr_scale * rcs / distance**4
+    return Sight(distance, azimuth, cos_elevation, rcs, snr, gradient, cross(offset, gradient))
 
 
 @inner
-def position_variance(radar: Floats, gradient: Vector) -> float:
-    """Of ln S, from the radar's position alone."""
-    c = radar[POSITION_COVARIANCE:]
-    covariance = (c[0], c[1], c[2]), (c[3], c[4], c[5]), (c[6], c[7], c[8])
-    return max(dot(gradient, apply(covariance, gradient)), 0.0)
+def polar(in_body: Vector) -> tuple[float, Direction]:
+    """The length and direction of a body vector. An angle that is undefined is taken as 0."""
+    x, y, z = in_body
+    level = math.sqrt(x * x + y * y)
+    length = math.sqrt(level * level + z * z)
+    cos_azimuth, sin_azimuth = (x / level, y / level) if level > 0.0 else (1.0, 0.0)
+    cos_elevation, sin_elevation = (level / length, z / length) if length > 0.0 else (1.0, 0.0)
+    azimuth = math.atan2(sin_azimuth, cos_azimuth)
+    return length, Direction(azimuth, sin_azimuth, cos_azimuth, sin_elevation, cos_elevation)
 
 
 @inner
-def detection_probability(bias: float, snr: float) -> float:
-    """P_D = erfc(sqrt(-ln P_fa) - sqrt(S + 1/2)) / 2, where `bias` is the first root."""
-    return math.erfc(bias - math.sqrt(snr + 0.5)) / 2
-
-
-@inner
-def detection_slope(bias: float, snr: float) -> float:
-    """dP_D / d ln S"""
-    root = math.sqrt(snr + 0.5)
-    return math.exp(-((bias - root) ** 2)) * snr / (2 * root * math.sqrt(math.pi))
+def position_variance(radar: RadarRecord, gradient: Vector) -> float:
+    """g C_rr gᵀ: the variance of ln S from the radar's position alone."""
+    return max(dot(gradient, apply(matrix_at(radar.position_covariance, 0, 0), gradient)), 0.0)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdvg_service.engine.airspace.edges import Point, nearest
-from pdvg_service.engine.analysis.risk import Exposure, look, risk_of
+from pdvg_service.engine.analysis.risk import Exposure, observe, risk_of
 from pdvg_service.engine.compiled.jit import inner, kernel
 from pdvg_service.engine.compiled.lookup import cell_of
 from pdvg_service.engine.filter.snapshot import (
@@ -18,7 +18,6 @@ from pdvg_service.engine.filter.snapshot import (
     set_pose,
 )
 from pdvg_service.engine.models.cross_sections.pattern import cross_sections
-from pdvg_service.engine.models.radar import BIAS, GAIN, GAIN_VARIANCE
 from pdvg_service.engine.types.arrays import Floats, Records
 from pdvg_service.engine.types.scenario import Aircraft
 
@@ -46,7 +45,7 @@ class Reach(NamedTuple):
 def reach_of(exposure: Exposure, aircraft: Aircraft, target: float) -> Reach:
     # Each degree is represented by its brightest direction, so that no spike is missed.
     fine = np.linspace(-math.pi, math.pi, 2 * _BEARINGS, endpoint=False)
-    knots = (exposure.pattern.azimuths + math.pi) % (2 * math.pi) - math.pi
+    knots = (exposure.pattern.grid.azimuths + math.pi) % (2 * math.pi) - math.pi
     fine = np.concatenate([fine, knots])
     degree = np.floor((fine + math.pi) * (_BEARINGS / (2 * math.pi)) + 1e-9)
     order = np.lexsort((cross_sections(exposure.pattern, fine, 0.0)[:, 0], degree))
@@ -57,7 +56,7 @@ def reach_of(exposure: Exposure, aircraft: Aircraft, target: float) -> Reach:
     _fill_ranges(exposure, target, *level, bearings, np.zeros(1, SNAPSHOT), ranges)
     offsets = ranges * np.sin(bearings)
     passing = np.column_stack([-offsets.min(axis=1), offsets.max(axis=1)])
-    centres = exposure.radars[:, :2].copy()
+    centres = exposure.radars["position"][:, :2].copy()
     return Reach(centres, bearings, ranges, np.abs(offsets), ranges.max(axis=1), passing)
 
 
@@ -87,21 +86,23 @@ def _fill_ranges(
     ranges: Floats,
 ) -> None:
     for r, radar in enumerate(exposure.radars):
-        height, sigma = abs(radar[2] - down), math.sqrt(radar[GAIN_VARIANCE])
-        allowed = allowed_log_snr(exposure, radar[BIAS], sigma, target)
-        ground = (radar[GAIN] / math.exp(allowed)) ** 0.25
+        height, sigma = abs(radar.position[2] - down), math.sqrt(radar.log_constant_variance)
+        allowed = allowed_log_snr(exposure, radar.voltage_threshold, sigma, target)
+        ground = (radar.snr_scale / math.exp(allowed)) ** 0.25
         for k, bearing in enumerate(bearings):
             for _ in range(8):  # Elevation and sigma depend on the range, but weakly.
                 last = max(ground, 0.05 * height)
                 north, east = (
-                    radar[0] - last * math.cos(bearing),
-                    radar[1] - last * math.sin(bearing),
+                    radar.position[0] - last * math.cos(bearing),
+                    radar.position[1] - last * math.sin(bearing),
                 )
                 set_pose(scratch[0], (north, east, down), (0.0, pitch, 0.0))
-                seen, log_sigma = look(exposure, radar, scratch[0])
+                seen, log_sigma = observe(exposure, radar, scratch[0])
                 if abs(log_sigma - sigma) > 1e-4:
                     sigma = log_sigma
-                    allowed = allowed_log_snr(exposure, radar[BIAS], min(sigma, 2.0), target)
+                    allowed = allowed_log_snr(
+                        exposure, radar.voltage_threshold, min(sigma, 2.0), target
+                    )
                 slant = seen.distance * (seen.snr / math.exp(allowed)) ** 0.25
                 ground = math.sqrt(max(slant**2 - height**2, 0.0))
                 if abs(max(ground, 0.05 * height) - last) <= 1e-2 * last:

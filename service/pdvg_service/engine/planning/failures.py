@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from pdvg_service.engine.airspace.regions import TOUCH, shape_of
-from pdvg_service.engine.analysis.risk import RISK, detections
+from pdvg_service.engine.analysis.risk import detections
 from pdvg_service.engine.compiled.jit import kernel
 from pdvg_service.engine.filter.snapshot import (
     SNAPSHOT,
@@ -101,14 +101,14 @@ def _radars_that_see(problem: Problem, point: Floats, *, at_start: bool) -> list
     if at_start:
         pose = np.r_[0:3, 6:9]
         known = problem.evaluator.navigator.initial[np.ix_(pose, pose)]
-    radial = np.arctan2(*(point - exposure.radars[:, :2]).T[::-1])
+    radial = np.arctan2(*(point - exposure.radars["position"][:, :2]).T[::-1])
     every = np.linspace(0, 2 * math.pi, _HEADINGS, endpoint=False)
     for headings in (every[:: _HEADINGS // 4], np.concatenate([every, radial, radial + math.pi])):
         snapshots = np.zeros(len(headings), SNAPSHOT)
         snapshots["covariance"] = known
         position = float(point[0]), float(point[1]), -float(aircraft.altitude)
         _face(snapshots, position, float(aircraft.pitch), headings.copy())
-        over = detections(exposure, snapshots, problem.control)[RISK] > problem.limit
+        over = detections(exposure, snapshots, problem.control)["risk"] > problem.limit
         if not over.any(axis=0).all():
             return []
     always = over.all(axis=1)

@@ -8,7 +8,6 @@ import numpy as np
 
 from pdvg_service.engine.analysis.evaluation import Evaluator
 from pdvg_service.engine.analysis.peaks import PeakSearch
-from pdvg_service.engine.analysis.risk import RISK
 from pdvg_service.engine.filter.snapshot import (
     SNAPSHOT,
 )
@@ -122,11 +121,11 @@ class Problem:
             else ()
         ):
             peaks = search.span_peaks(block, floor, _TOLERANCE)
-            peak = max(peak, peaks[..., 0].max())
-            radar, span = _hot_spots(flight, block, peaks[..., 0], floor)
+            peak = max(peak, peaks["risk"].max())
+            radar, span = _hot_spots(flight, block, peaks["risk"], floor)
             radars.append(radar)
-            risks.append(peaks[radar, span, 0])
-            snapshots.append(snapshots_at(nav, block, peaks[radar, span, 1], control))
+            risks.append(peaks["risk"][radar, span])
+            snapshots.append(snapshots_at(nav, block, peaks["time"][radar, span], control))
         with control.stage("regions"):
             trespasses = self.airspace.violations(flight, control)
         valid = legs.flyable and not trespasses and peak <= self.trial_limit
@@ -141,7 +140,7 @@ class Problem:
         self.check_length(trial.flight.length)
         nav = self.evaluator.filter_on(trial.flight)
         found = self.evaluator.examine(trial.flight, nav, np.empty(0), with_states=False)
-        peak = float(found.peak_values[RISK].max(initial=0.0))
+        peak = float(found.peak_values["risk"].max(initial=0.0))
         return (
             replace(trial, peak_risk=peak) if peak <= self.limit and not found.stretches else None
         )

@@ -14,8 +14,9 @@ from pdvg_service.engine.compiled.quaternion import to_euler, to_matrix
 from pdvg_service.engine.compiled.simd import STATES
 from pdvg_service.engine.compiled.vectors import wrap
 from pdvg_service.engine.filter.schedule import Schedule
+from pdvg_service.engine.models.detector import detection_probability
 from pdvg_service.engine.models.inertial import POSITION
-from pdvg_service.engine.models.radar import BIAS, GAIN, detection_probability, sight
+from pdvg_service.engine.models.radar import sight
 from pdvg_service.engine.simulation.noise import (
     correlated,
     generator_of,
@@ -30,9 +31,11 @@ from pdvg_service.engine.simulation.strapdown import (
     navigate,
     start_runs,
 )
-from pdvg_service.engine.types.arrays import Floats
+from pdvg_service.engine.types.arrays import Floats, Records, record_type
 from pdvg_service.engine.types.scenario import Radar
 
+_DRAWN_RADAR = record_type(position=(3,), snr_scale=())
+"""The fields of a radar of which each run has its own."""
 SUM, SQUARES, OVER_THRESHOLD, OVER_LINEAR, OVER_QUANTILE = range(5)
 _ROUNDING = 1e-8
 """The share of a predicted risk by which a P_D must pass it: with no errors the two are equal."""
@@ -62,8 +65,8 @@ def no_sums(samples: int, radars: int) -> Sums:
 
 class Batch(NamedTuple):
     runs: Runs
-    radars: Floats
-    """(runs, r, 4) each run's own position and gain of each radar."""
+    radars: Records
+    """(runs, r) of type _DRAWN_RADAR."""
 
 
 class Population:
@@ -72,7 +75,7 @@ class Population:
     def __init__(
         self, radars: tuple[Radar, ...], exposure: Exposure, initial: Floats, attitude: Floats
     ) -> None:
-        self._attitude, self._radars = attitude, exposure.radars[:, : GAIN + 1]
+        self._attitude, self._radars = attitude, exposure.radars
         self._initial = square_roots(initial[:STATES, :STATES])
         covariances = np.array([radar.position_covariance for radar in radars])
         self._positions = square_roots(covariances.reshape(-1, 3, 3))
@@ -81,10 +84,11 @@ class Population:
     def draw(self, seed: int, batch: int, count: int) -> Batch:
         generator = generator_of(seed, batch)
         errors = correlated(generator, self._initial, count)
-        radars = np.tile(self._radars, (count, 1, 1))
-        radars[..., :GAIN] += correlated(generator, self._positions, count)
-        factors = 1 + self._shares * generator.standard_normal(radars.shape[:2])
-        radars[..., GAIN] *= np.maximum(factors, 0.0)
+        radars = np.empty((count, len(self._radars)), _DRAWN_RADAR)
+        offsets = correlated(generator, self._positions, count)
+        radars["position"] = self._radars["position"] + offsets
+        factors = 1 + self._shares * generator.standard_normal(radars.shape)
+        radars["snr_scale"] = self._radars["snr_scale"] * np.maximum(factors, 0.0)
         return Batch(start_runs(errors, self._attitude, stream_after(generator)), radars)
 
 
@@ -100,7 +104,7 @@ def advance_batch(
 @kernel
 def _advance(
     runs: Runs,
-    radars: Floats,
+    radars: Records,
     schedule: Schedule,
     exposure: Exposure,
     tape: Tape,
@@ -120,7 +124,7 @@ def _advance(
 def _tally(
     runs: Runs,
     run: int,
-    radars: Floats,
+    radars: Records,
     exposure: Exposure,
     predicted: Prediction,
     sums: Sums,
@@ -134,7 +138,7 @@ def _tally(
     position = pose[0] - error[0], pose[1] - error[1], pose[2] - error[2]
     for r in range(len(radars)):
         snr = sight(exposure.pattern, radars[r], position, to_ned).snr
-        pd = detection_probability(exposure.radars[r, BIAS], snr)
+        pd = detection_probability(exposure.radars[r].voltage_threshold, snr)
         expected, out = predicted.detection[i, r], sums.detection[i, r]
         _add(out, pd - expected[0])
         out[OVER_THRESHOLD] += pd >= exposure.threshold

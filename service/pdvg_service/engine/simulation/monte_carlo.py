@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from pdvg_service.engine.analysis.evaluation import Evaluator
-from pdvg_service.engine.analysis.risk import PD, PD_SIGMA, RISK, detections
+from pdvg_service.engine.analysis.risk import LINEAR, QUANTILE, detections
 from pdvg_service.engine.analysis.sampling import sample_times
 from pdvg_service.engine.filter.covariance import Filter, favour
 from pdvg_service.engine.filter.snapshot import (
@@ -35,7 +35,7 @@ from pdvg_service.engine.simulation.nominal import Tape, steps_of_a_run, tapes
 from pdvg_service.engine.trajectory.motion import Flight
 from pdvg_service.engine.types.arrays import Floats, Records
 from pdvg_service.engine.types.control import Control
-from pdvg_service.engine.types.errors import WorkLimitExceeded
+from pdvg_service.engine.types.errors import WorkLimitExceeded, require_finite
 from pdvg_service.engine.types.inputs import Sampling
 from pdvg_service.engine.types.results import MonteCarloResult
 from pdvg_service.engine.types.scenario import Scenario
@@ -69,16 +69,12 @@ def run_monte_carlo(
 
     favour(nav, times.interval)
     found = evaluator.examine(flight, nav, times.elapsed, with_states=False)
-    samples, clock = found.samples, times.clock
-    if scenario.radars:
-        peak = found.peaks[found.peak_values[RISK].argmax()]
-        place, time = times.place_for(peak["time"]), peak["time"] + flight.start_time
-        if place is not None and time not in clock:
-            samples, clock = np.insert(samples, place, peak, axis=0), np.insert(clock, place, time)
+    found, times = found.with_peak_sample(times, flight)
+    samples = found.samples
     with control.stage("samples"):
         predicted, predicted_pd_sigma = _predict(evaluator, samples)
         predicted_pose_sigma = np.sqrt(np.einsum("nii->ni", pose_covariances(samples)))
-        _check_finite(predicted_pose_sigma, predicted_pd_sigma)
+        require_finite("The predicted error", predicted_pose_sigma, predicted_pd_sigma)
 
     with control.stage("simulation"), ThreadPoolExecutor(threads, "pdvg-simulation") as pool:
         simulation = _Simulation(evaluator, nav, samples["time"].copy(), predicted)
@@ -87,12 +83,12 @@ def run_monte_carlo(
             if reported + _PROGRESS_STEP <= done < 1:
                 report(reported := done)
     pose, detection = simulation.sums.pose, simulation.sums.detection.swapaxes(0, 1)
-    _check_finite(pose, detection)
+    require_finite("The simulated error", pose, detection)
     report(1.0)
     predicted_pd = predicted.detection[..., 0].T
     return MonteCarloResult(
         runs=runs,
-        time=clock,
+        time=times.clock,
         pose_sigma=_sigma(pose, runs),
         predicted_pose_sigma=predicted_pose_sigma,
         pd_mean=np.clip(predicted_pd + detection[..., SUM] / runs, 0.0, 1.0),
@@ -160,20 +156,15 @@ def _check_work(runs: int, steps: float, detections_of_a_run: int) -> None:
             )
 
 
-def _check_finite(*arrays: Floats) -> None:
-    if not all(np.isfinite(values).all() for values in arrays):
-        raise WorkLimitExceeded("The navigation error grows past what can be computed.")
-
-
 def _predict(evaluator: Evaluator, samples: Records) -> tuple[Prediction, Floats]:
     """And the (r, n) sigma of P_D."""
     linear, quantile = (
-        detections(evaluator.exposure._replace(quantile=measure), samples, evaluator.control)
-        for measure in (False, True)
+        detections(evaluator.exposure._replace(measure=measure), samples, evaluator.control)
+        for measure in (LINEAR, QUANTILE)
     )
-    detection = np.empty((len(samples), linear.shape[1], 3))
-    detection.T[0], detection.T[1], detection.T[2] = linear[PD], linear[RISK], quantile[RISK]
-    return Prediction(poses(samples), detection), linear[PD_SIGMA].copy()
+    detection = np.empty((len(samples), len(linear), 3))
+    detection.T[:] = linear["pd"], linear["risk"], quantile["risk"]
+    return Prediction(poses(samples), detection), linear["pd_sigma"].copy()
 
 
 def _sigma(sums: Floats, runs: int) -> Floats:

@@ -2,6 +2,12 @@
 
 from enum import Enum
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+_NEAR_OVERFLOW = 1e150
+"""The product of two numbers of about this size is past the range of double precision."""
+
 
 class EngineError(Exception):
     pass
@@ -31,6 +37,26 @@ class TooManySamples(EngineError):
 
 class WorkLimitExceeded(EngineError):
     """The answer would take more steps or memory than one call may use."""
+
+
+class NumericalFault(ArithmeticError):
+    """The engine made a NaN of ordinary numbers. That is its own fault, so this is no EngineError,
+    and the caller is told only of an internal error."""
+
+
+def require_finite(what: str, *results: ArrayLike, earlier: ArrayLike = ()) -> None:
+    """Stops a result that is not finite, and lays the blame where it belongs.
+
+    An overflow comes from the size of the caller's numbers, and raises WorkLimitExceeded. It leaves
+    an infinity or a huge value behind, either in `results` or in the `earlier` values from which
+    they were computed. A NaN with no such trace raises NumericalFault. `what` starts the message,
+    as in "The navigation error".
+    """
+    if all(np.isfinite(values).all() for values in results):
+        return
+    if any((np.abs(values) > _NEAR_OVERFLOW).any() for values in (*results, earlier)):
+        raise WorkLimitExceeded(f"{what} grows past what can be computed in double precision.")
+    raise NumericalFault(f"{what} is not a number, although nothing overflowed.")
 
 
 class PlanningReason(Enum):

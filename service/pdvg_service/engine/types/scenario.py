@@ -11,36 +11,8 @@ GRAVITY = 9.80665
 BOLTZMANN = 1.380649e-23
 
 
-@dataclass(frozen=True)
-class ConstantRcs:
-    area: float
-
-
-@dataclass(frozen=True)
-class EllipsoidRcs:
-    a: float
-    b: float
-    c: float
-
-
-@dataclass(frozen=True)
-class SpikeballRcs:
-    minimum: float
-    amplitude: float
-    lobes: int
-
-
-@dataclass(frozen=True, eq=False)
-class TableRcs:
-    azimuth: Floats
-    """(a,) strictly ascending and spanning less than a full turn: no closing column."""
-    elevation: Floats
-    """(e,) strictly ascending, at least one."""
-    dbsm: Floats
-    """(e, a)"""
-
-
-CrossSection = ConstantRcs | EllipsoidRcs | SpikeballRcs | TableRcs
+class CrossSection:
+    """The parameters of one of the models in `models.cross_sections`."""
 
 
 @dataclass(frozen=True)

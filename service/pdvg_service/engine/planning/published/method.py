@@ -2,16 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from statistics import NormalDist
 
 import numpy as np
 import shapely
 
 from pdvg_service.engine.airspace.edges import Shape
 from pdvg_service.engine.airspace.regions import TOUCH, shape_of
-from pdvg_service.engine.analysis.risk import PD_SIGMA, RCS, detections_in_turn
+from pdvg_service.engine.analysis.risk import detections_in_turn
 from pdvg_service.engine.models.cross_sections.pattern import cross_sections
-from pdvg_service.engine.models.radar import BIAS, GAIN
+from pdvg_service.engine.models.radar import RadarRecord, slant_range
 from pdvg_service.engine.planning.detection_range import Reach
 from pdvg_service.engine.planning.draft import (
     FREE,
@@ -71,15 +70,6 @@ class _Star:
             self.ranges[i] = max(self.ranges[i], radius)
 
 
-def slant_range(radar: Floats, pd: float, rcs: float) -> float:
-    """R = (c_r rcs / (k ((sqrt(-ln P_fa) - erfcinv(2 P_D))² - 1/2)))^(1/4)
-
-    A P_D that a radar has even with no echo is replaced by that of a faint one.
-    """
-    root = max(radar[BIAS] + NormalDist().inv_cdf(pd) / math.sqrt(2), 0.0)
-    return float((radar[GAIN] * rcs / max(root**2 - 0.5, 1e-3)) ** 0.25)
-
-
 def plan_published(problem: Problem) -> tuple[Trial, tuple[Region, ...]]:
     task, control = problem.task, problem.control
     stars = _initial_stars(problem)
@@ -118,8 +108,8 @@ def plan_published(problem: Problem) -> tuple[Trial, tuple[Region, ...]]:
     raise iteration_limit(problem, polygons, culprits)
 
 
-def _ground_range(problem: Problem, radar: Floats, pd: float, rcs: float) -> float:
-    height = radar[2] + problem.aircraft.altitude
+def _ground_range(problem: Problem, radar: RadarRecord, pd: float, rcs: float) -> float:
+    height = radar.position[2] + problem.aircraft.altitude
     return math.sqrt(max(slant_range(radar, pd, rcs) ** 2 - height**2, 0.0))
 
 
@@ -130,7 +120,11 @@ def _initial_stars(problem: Problem) -> list[_Star]:
     bearings = np.linspace(0, 2 * math.pi, task.polygon_vertices, endpoint=False)
     pd = task.initial_pd or exposure.threshold
     return [
-        _Star(radar[:2], bearings, np.full(len(bearings), _ground_range(problem, radar, pd, rcs)))
+        _Star(
+            radar.position[:2],
+            bearings,
+            np.full(len(bearings), _ground_range(problem, radar, pd, rcs)),
+        )
         for radar in exposure.radars
     ]
 
@@ -172,10 +166,10 @@ def _grow_stars(problem: Problem, trial: Trial, stars: list[_Star]) -> list[str]
     radars, snapshots = trial.radars[over], trial.snapshots[over]
     values = detections_in_turn(exposure, radars, snapshots)
     for r, snapshot, sigma, rcs in zip(
-        radars, snapshots, values[PD_SIGMA], values[RCS], strict=True
+        radars, snapshots, values["pd_sigma"], values["rcs"], strict=True
     ):
         problem.control.check()
-        north, east = snapshot["position"][:2] - exposure.radars[r, :2]
+        north, east = snapshot["position"][:2] - exposure.radars["position"][r, :2]
         pd = max(problem.limit - exposure.multiple * sigma, lowest)
         # The published range can fall short of the aircraft: a banked turn, or the quantile
         # measure, may be to blame. Every push goes past the point that was in violation.

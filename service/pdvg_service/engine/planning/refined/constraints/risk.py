@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from pdvg_service.engine.analysis.risk import Exposure, look
+from pdvg_service.engine.analysis.risk import Exposure, observe
 from pdvg_service.engine.compiled.jit import inner, kernel
 from pdvg_service.engine.compiled.lookup import cell_of
 from pdvg_service.engine.filter.snapshot import (
     SNAPSHOT,
     set_pose,
 )
-from pdvg_service.engine.models.radar import BIAS, GAIN_VARIANCE, position_variance
+from pdvg_service.engine.models.radar import position_variance
 from pdvg_service.engine.planning.detection_range import allowed_log_snr
 from pdvg_service.engine.planning.problem import Problem, Trial
 from pdvg_service.engine.planning.refined.constraints.linearised import (
@@ -52,7 +52,7 @@ def risk_rows(problem: Problem, trial: Trial, target: float) -> tuple[Rows, Floa
             slopes[blind] += _drift_slopes(
                 problem, trial, entry, exit, times[blind], at_exit, drift[blind], slopes[blind]
             )
-    anchors = problem.exposure.radars[trial.radars, :2]
+    anchors = problem.exposure.radars["position"][trial.radars, :2]
     return Rows(found[:, _EXCESS], slopes, trial.places(times), anchors, found[:, _RANGE]), drift
 
 
@@ -109,10 +109,12 @@ def _linearise(
     are differences, with the spot kept at the same part of its leg or fillet."""
     for i, snapshot in enumerate(snapshots):
         radar = exposure.radars[radars[i]]
-        seen, sigma = look(exposure, radar, snapshot)
-        allowed = allowed_log_snr(exposure, radar[BIAS], sigma, target)
-        per_sigma = (allowed - allowed_log_snr(exposure, radar[BIAS], sigma + 1e-2, target)) / 1e-2
-        own = position_variance(radar, seen.radar_gradient) + radar[GAIN_VARIANCE]
+        seen, sigma = observe(exposure, radar, snapshot)
+        allowed = allowed_log_snr(exposure, radar.voltage_threshold, sigma, target)
+        per_sigma = (
+            allowed - allowed_log_snr(exposure, radar.voltage_threshold, sigma + 1e-2, target)
+        ) / 1e-2
+        own = position_variance(radar, seen.radar_gradient) + radar.log_constant_variance
         metres = seen.distance / 4
         found[i, _EXCESS], found[i, _RANGE] = metres * (math.log(seen.snr) - allowed), seen.distance
         found[i, _DRIFT] = metres * per_sigma * (sigma**2 - own) / max(sigma, 1e-12)
@@ -135,7 +137,7 @@ def _linearise(
             north, east, yaw, curvature = corner_pose(corner, max_curvature, rate, part, fraction)
             roll = bank_angle(motion.speed, curvature)
             set_pose(moved[0], (north, east, motion.down), (roll, motion.pitch, yaw))
-            there, sigma_there = look(exposure, radar, moved[0])
+            there, sigma_there = observe(exposure, radar, moved[0])
             value = math.log(there.snr) + per_sigma * sigma_there
             if k < 0:
                 base = value

@@ -10,11 +10,10 @@ import shapely
 
 from pdvg_service.engine.airspace.edges import Edges, crossing, edge, run_near
 from pdvg_service.engine.airspace.regions import grown
-from pdvg_service.engine.analysis.risk import Exposure
+from pdvg_service.engine.analysis.risk import LINEAR, Exposure
 from pdvg_service.engine.compiled.jit import inner, kernel
 from pdvg_service.engine.compiled.lookup import cell_of
 from pdvg_service.engine.filter.spans import span_blocks
-from pdvg_service.engine.models.radar import GAIN_VARIANCE
 from pdvg_service.engine.planning.detection_range import (
     Reach,
     ahead_and_right,
@@ -158,9 +157,9 @@ def _bearable_sigma(exposure: Exposure, reach: Reach, r: int, ahead: float, righ
     if distance > 2 * reach.farthest[r] or exposure.multiple == 0.0:
         return math.inf
     margin = 4 * math.log(max(distance / range_towards(reach, r, math.atan2(right, ahead)), 1.0))
-    if not exposure.quantile:
+    if exposure.measure == LINEAR:
         margin = math.expm1(min(_PD_STEEPNESS * margin, 50.0)) / _PD_STEEPNESS
-    own = math.sqrt(exposure.radars[r, GAIN_VARIANCE])
+    own = math.sqrt(exposure.radars[r].log_constant_variance)
     return distance / 4 * math.sqrt((own + margin / exposure.multiple) ** 2 - own**2)
 
 
