@@ -11,7 +11,8 @@ from benchmarks.routes import CLOSE, passes_dense_check, score
 from pdvg_service.engine.models.cross_sections.constant import ConstantRcs
 from pdvg_service.engine.models.cross_sections.ellipsoid import EllipsoidRcs
 from pdvg_service.engine.planning import plan
-from pdvg_service.engine.planning.draft import FREE, MAX_TURN, STOP, Sketch, made_flyable
+from pdvg_service.engine.planning.corners import MAX_TURN, made_flyable
+from pdvg_service.engine.planning.draft import FREE, STOP, Draft
 from pdvg_service.engine.trajectory import fly
 from pdvg_service.engine.trajectory.route import measure_legs
 from pdvg_service.engine.types.control import Control
@@ -246,16 +247,16 @@ def test_the_published_method_grows_out_of_poor_initial_polygons(options):
 
 
 @pytest.mark.parametrize("seed", range(200))
-def test_any_sketch_is_made_flyable_with_its_stops_in_order(seed):
+def test_any_draft_is_made_flyable_with_its_stops_in_order(seed):
     rng = np.random.default_rng(seed)
     count = rng.integers(3, 9)
     points = np.cumsum(rng.normal(size=(count, 2)) * 10 ** rng.uniform(1, 3.5, (count, 1)), axis=0)
     roles = np.r_[STOP, rng.choice([FREE, STOP], count - 2), STOP]
-    sketch = made_flyable(DRONE, Sketch(points, roles))
-    legs = measure_legs(DRONE, sketch.points)
+    draft = made_flyable(DRONE, Draft(points, roles))
+    legs = measure_legs(DRONE, draft.points)
     assert legs.flyable
     assert np.abs(legs.turns).max() <= MAX_TURN
-    assert (sketch.points[sketch.roles == STOP] == points[roles == STOP]).all()
+    assert (draft.points[draft.roles == STOP] == points[roles == STOP]).all()
 
 
 def cluttered(seed):

@@ -1,4 +1,8 @@
-"""Finds a short valid route."""
+"""Finds a short valid route.
+
+`published` and `refined` are the two methods. Each proposes drafts (`draft`, `corners`) within the
+`free_space` of a `problem`, and `judge` alone flies them and says whether they are valid.
+"""
 
 from collections.abc import Callable
 
@@ -26,7 +30,7 @@ def plan(
     check_stops(problem)
     method = plan_published if task.method is PlannerMethod.PDVG else plan_refined
     trial, polygons = method(problem)
-    evaluation = problem.evaluator.evaluate(trial.flight, sampling)
+    evaluation = problem.judge.evaluator.evaluate(trial.flight, sampling)
     if not evaluation.valid:
         raise AssertionError("The route that passed evaluation fails it when sampled.")
     if problem.candidates[-1].waypoints is not trial.legs.waypoints:

@@ -1,7 +1,7 @@
-"""How far each radar reaches: the ground range at which level flight just meets the limit.
+"""Each radar's detection range: the ground range at which level flight just meets the limit.
 
-It depends on the radar's bearing from the nose. Navigation is taken as perfect, so the true
-reach is no shorter.
+It depends on the radar's bearing from the nose, through the cross section. Navigation is taken as
+perfect, so the true range is no shorter. These ranges only guide the search, and judge nothing.
 """
 
 import math
@@ -13,61 +13,91 @@ from pdvg_service.engine.airspace.edges import Point, nearest
 from pdvg_service.engine.analysis.risk import Exposure, observe, risk_of
 from pdvg_service.engine.compiled.jit import inner, kernel
 from pdvg_service.engine.compiled.lookup import cell_of
-from pdvg_service.engine.filter.snapshot import (
-    SNAPSHOT,
-    set_pose,
-)
+from pdvg_service.engine.filter.snapshot import SNAPSHOT, set_pose
 from pdvg_service.engine.models.cross_sections.pattern import cross_sections
 from pdvg_service.engine.types.arrays import Floats, Records
 from pdvg_service.engine.types.scenario import Aircraft
 
-_BEARINGS = 360
+_SECTORS = 360
+"""The table holds one bearing from each of this many sectors."""
+_SECTOR_ROUNDING = 1e-9
+"""Keeps a bearing that is on the edge of a sector from being rounded into the one before."""
+_FAINTEST_LOG_SNR = -28.0
+"""S = 7e-13, at which P_D is that of no echo at all."""
+_SATURATION = 8.0
+"""P_D is 1 to double precision once sqrt(S) is this far above sqrt(-ln P_fa)."""
+_BISECTIONS = 18
+"""They narrow ln S to 1e-4, and a last linear interpolation takes it below 1e-8."""
+_RANGE_ITERATIONS, _RANGE_TOLERANCE = 8, 1e-2
+"""Elevation and σ_lnS depend on the range only weakly, so the fixed point comes quickly."""
+_SIGMA_TOLERANCE = 1e-4
+"""A smaller change in σ_lnS is not worth solving for the allowed S again."""
+_LARGEST_SIGMA = 2.0
+"""σ_lnS is held to this. It is unbounded on a null of the pattern, which is passed in a moment."""
+_NEAREST_GROUND_RANGE = 0.05
+"""As a share of the height above the radar. Overhead, the bearing has no meaning."""
 
 
-class Reach(NamedTuple):
+class DetectionRanges(NamedTuple):
+    """Of r radars at n bearings. All distances are over the ground, in metres."""
+
     centres: Floats
-    """(r, 2)"""
+    """(r, 2) north and east of each radar."""
     bearings: Floats
-    """(n,) ascending, from -π to π."""
+    """(n,) of a radar from the nose, ascending from -π to π."""
     ranges: Floats
     """(r, n)"""
     offsets: Floats
-    """(r, n) range sin(bearing): a line that passes closer than this is seen at that bearing."""
+    """(r, n) range |sin bearing|: a line that passes closer is detected at that bearing."""
     farthest: Floats
-    """(r,)"""
+    """(r,) the longest of each radar's ranges."""
     passing: Floats
     """(r, 2) how close an endless line may pass, with the radar on its left and on its right."""
 
-    def scaled(self, factor: float) -> "Reach":
-        return Reach(self.centres, self.bearings, *(factor * column for column in self[2:]))
+    def scaled(self, factor: float) -> "DetectionRanges":
+        return self._replace(
+            ranges=factor * self.ranges,
+            offsets=factor * self.offsets,
+            farthest=factor * self.farthest,
+            passing=factor * self.passing,
+        )
 
 
-def reach_of(exposure: Exposure, aircraft: Aircraft, target: float) -> Reach:
-    # Each degree is represented by its brightest direction, so that no spike is missed.
-    fine = np.linspace(-math.pi, math.pi, 2 * _BEARINGS, endpoint=False)
-    knots = (exposure.pattern.grid.azimuths + math.pi) % (2 * math.pi) - math.pi
-    fine = np.concatenate([fine, knots])
-    degree = np.floor((fine + math.pi) * (_BEARINGS / (2 * math.pi)) + 1e-9)
-    order = np.lexsort((cross_sections(exposure.pattern, fine, 0.0)[:, 0], degree))
-    brightest = fine[order[np.append(np.diff(degree[order]) > 0, True)]]
-    bearings = np.array(sorted({-math.pi, 0.0, math.pi, *brightest.tolist()}))
+NO_RADARS = DetectionRanges(
+    np.empty((0, 2)), np.empty(0), np.empty((0, 0)), np.empty((0, 0)), np.empty(0), np.empty((0, 2))
+)
+
+
+def detection_ranges(exposure: Exposure, aircraft: Aircraft, target: float) -> DetectionRanges:
+    """The ranges at which the risk is `target`."""
+    bearings = _brightest_bearings(exposure)
     ranges = np.empty((len(exposure.radars), len(bearings)))
-    level = -float(aircraft.altitude), float(aircraft.pitch)
-    _fill_ranges(exposure, target, *level, bearings, np.zeros(1, SNAPSHOT), ranges)
+    down, pitch = -float(aircraft.altitude), float(aircraft.pitch)
+    _fill_ranges(exposure, target, down, pitch, bearings, np.zeros(1, SNAPSHOT), ranges)
     offsets = ranges * np.sin(bearings)
     passing = np.column_stack([-offsets.min(axis=1), offsets.max(axis=1)])
     centres = exposure.radars["position"][:, :2].copy()
-    return Reach(centres, bearings, ranges, np.abs(offsets), ranges.max(axis=1), passing)
+    return DetectionRanges(centres, bearings, ranges, np.abs(offsets), ranges.max(axis=1), passing)
+
+
+def _brightest_bearings(exposure: Exposure) -> Floats:
+    """The direction of the largest cross section in each sector, so that no spike is missed."""
+    knots = (exposure.pattern.grid.azimuths + math.pi) % (2 * math.pi) - math.pi
+    tried = np.concatenate([np.linspace(-math.pi, math.pi, 2 * _SECTORS, endpoint=False), knots])
+    sector = np.floor((tried + math.pi) * (_SECTORS / (2 * math.pi)) + _SECTOR_ROUNDING)
+    order = np.lexsort((cross_sections(exposure.pattern, tried, 0.0)[:, 0], sector))
+    brightest = tried[order[np.append(np.diff(sector[order]) > 0, True)]]
+    return np.array(sorted({-math.pi, 0.0, math.pi, *brightest.tolist()}))
 
 
 @inner
-def allowed_log_snr(exposure: Exposure, bias: float, log_sigma: float, target: float) -> float:
-    """The ln S at which the risk is `target`, or a floor if it is higher at every S."""
-    low, high = -28.0, 2 * math.log(bias + 8)
+def allowed_log_snr(exposure: Exposure, voltage_threshold: float, log_sigma: float, target: float) -> float:
+    """The ln S at which the risk is `target`, or a floor if the risk is higher at every S."""
+    low, high = _FAINTEST_LOG_SNR, 2 * math.log(voltage_threshold + _SATURATION)
     below, above = 0.0, 1.0
-    for _ in range(18):
+    for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        risk = risk_of(exposure, bias, math.exp(middle), log_sigma)
+        risk = risk_of(exposure, voltage_threshold, math.exp(middle), log_sigma)
         if risk < target:
             low, below = middle, risk
         else:
@@ -85,67 +115,82 @@ def _fill_ranges(
     scratch: Records,
     ranges: Floats,
 ) -> None:
+    """S goes as R⁻⁴, so the slant range is the fixed point of R ← R (S / S_allowed)^(1/4)."""
     for r, radar in enumerate(exposure.radars):
         height, sigma = abs(radar.position[2] - down), math.sqrt(radar.log_constant_variance)
         allowed = allowed_log_snr(exposure, radar.voltage_threshold, sigma, target)
-        ground = (radar.snr_scale / math.exp(allowed)) ** 0.25
+        ground, least = (radar.snr_scale / math.exp(allowed)) ** 0.25, _NEAREST_GROUND_RANGE * height
         for k, bearing in enumerate(bearings):
-            for _ in range(8):  # Elevation and sigma depend on the range, but weakly.
-                last = max(ground, 0.05 * height)
-                north, east = (
-                    radar.position[0] - last * math.cos(bearing),
-                    radar.position[1] - last * math.sin(bearing),
-                )
+            for _ in range(_RANGE_ITERATIONS):
+                last = max(ground, least)
+                north = radar.position[0] - last * math.cos(bearing)
+                east = radar.position[1] - last * math.sin(bearing)
                 set_pose(scratch[0], (north, east, down), (0.0, pitch, 0.0))
                 seen, log_sigma = observe(exposure, radar, scratch[0])
-                if abs(log_sigma - sigma) > 1e-4:
+                if abs(log_sigma - sigma) > _SIGMA_TOLERANCE:
                     sigma = log_sigma
-                    allowed = allowed_log_snr(
-                        exposure, radar.voltage_threshold, min(sigma, 2.0), target
-                    )
+                    held = min(sigma, _LARGEST_SIGMA)
+                    allowed = allowed_log_snr(exposure, radar.voltage_threshold, held, target)
                 slant = seen.distance * (seen.snr / math.exp(allowed)) ** 0.25
                 ground = math.sqrt(max(slant**2 - height**2, 0.0))
-                if abs(max(ground, 0.05 * height) - last) <= 1e-2 * last:
+                if abs(max(ground, least) - last) <= _RANGE_TOLERANCE * last:
                     break
             ranges[r, k] = ground
 
 
+@kernel
+def set_level_poses(
+    snapshots: Records, position: tuple[float, float, float], pitch: float, headings: Floats
+) -> None:
+    """Puts each snapshot at one position, wings level, on its own heading."""
+    for i, heading in enumerate(headings):
+        set_pose(snapshots[i], position, (0.0, pitch, heading))
+
+
 @inner
-def range_towards(reach: Reach, r: int, bearing: float) -> float:
+def range_towards(ranges: DetectionRanges, radar: int, bearing: float) -> float:
     """The shorter of the two tabulated ranges beside a bearing."""
-    k = cell_of(reach.bearings, bearing)
-    return float(min(reach.ranges[r, k], reach.ranges[r, k + 1]))
+    k = cell_of(ranges.bearings, bearing)
+    return float(min(ranges.ranges[radar, k], ranges.ranges[radar, k + 1]))
 
 
 @inner
-def ahead_and_right(a: Point, b: Point, length: float, p: Point) -> Point:
-    """Where p lies from a, when flying to b."""
-    north, east = (b[0] - a[0]) / length, (b[1] - a[1]) / length
-    return (p[0] - a[0]) * north + (p[1] - a[1]) * east, (p[1] - a[1]) * north - (
-        p[0] - a[0]
-    ) * east
+def ahead_and_right(a: Point, b: Point, length: float, point: Point) -> Point:
+    """Where a point lies from a, when flying to b, which is `length` away."""
+    cos, sin = (b[0] - a[0]) / length, (b[1] - a[1]) / length
+    north, east = point[0] - a[0], point[1] - a[1]
+    return north * cos + east * sin, east * cos - north * sin
 
 
 @inner
-def is_seen(reach: Reach, a: Point, b: Point, length: float) -> bool:
-    """Whether any radar reaches the straight flight from a to b."""
-    for r in range(len(reach.centres)):
-        centre = reach.centres[r, 0], reach.centres[r, 1]
+def is_detected(ranges: DetectionRanges, a: Point, b: Point, length: float) -> bool:
+    """Whether the straight flight from a to b comes within range of any radar.
+
+    Along the line, a radar that is d to one side is at range d / |sin bearing|. So it is enough to
+    compare d with `offsets` over the bearings that are swept, and to test both ends.
+    """
+    for r in range(len(ranges.centres)):
+        centre = ranges.centres[r, 0], ranges.centres[r, 1]
         ahead, right = ahead_and_right(a, b, length, centre)
-        if abs(right) >= reach.farthest[r] or nearest(a, b, centre)[1] >= reach.farthest[r]:
+        if abs(right) >= ranges.farthest[r] or nearest(a, b, centre)[1] >= ranges.farthest[r]:
             continue
-        if abs(right) >= reach.passing[r, int(right > 0.0)]:
+        if abs(right) >= ranges.passing[r, int(right > 0.0)]:
             continue
         first, last = math.atan2(right, ahead), math.atan2(right, ahead - length)
-        if math.hypot(ahead, right) < range_towards(reach, r, first):
+        if math.hypot(ahead, right) < range_towards(ranges, r, first):
             return True
-        if math.hypot(ahead - length, right) < range_towards(reach, r, last):
+        if math.hypot(ahead - length, right) < range_towards(ranges, r, last):
             return True
-        low, high = (
-            cell_of(reach.bearings, min(first, last)),
-            cell_of(reach.bearings, max(first, last)),
-        )
+        low = cell_of(ranges.bearings, min(first, last))
+        high = cell_of(ranges.bearings, max(first, last))
         for k in range(low + 1, high + 1):
-            if abs(right) < reach.offsets[r, k]:
+            if abs(right) < ranges.offsets[r, k]:
                 return True
     return False
+
+
+@kernel
+def is_leg_detected(ranges: DetectionRanges, ends: Floats) -> bool:
+    """`is_detected` for Python, given the (2, 2) ends of the leg."""
+    a, b = (ends[0, 0], ends[0, 1]), (ends[1, 0], ends[1, 1])
+    return is_detected(ranges, a, b, math.hypot(b[0] - a[0], b[1] - a[1]))

@@ -8,32 +8,34 @@ import shapely
 
 from pdvg_service.engine.airspace.regions import TOUCH, shape_of
 from pdvg_service.engine.analysis.risk import detections
-from pdvg_service.engine.compiled.jit import kernel
-from pdvg_service.engine.filter.snapshot import (
-    SNAPSHOT,
-    set_pose,
-)
+from pdvg_service.engine.filter.snapshot import SNAPSHOT
+from pdvg_service.engine.planning.detection_range import set_level_poses
 from pdvg_service.engine.planning.problem import Problem
-from pdvg_service.engine.types.arrays import Floats, Records
+from pdvg_service.engine.types.arrays import Floats
 from pdvg_service.engine.types.errors import PlanningFailed, PlanningReason
 from pdvg_service.engine.types.scenario import Region
 
 _HEADINGS = 1440
+"""A stop is tried on headings a quarter of a degree apart, to find even a narrow null."""
 _MOST_NAMED = 12
+"""A message names this many obstacles. The error's subjects name them all."""
+_POSE_STATES = np.r_[0:3, 6:9]
+"""Position and attitude among the filter's error states."""
 
 
 def check_stops(problem: Problem) -> None:
-    """Raises if the start, the goal or a via point can be on no valid route."""
+    """Raises PlanningFailed if the start, the goal or a via point can be on no valid route."""
     scenario, airspace, stops = problem.scenario, problem.airspace, problem.task.stops
     for i in ends_first(stops):
-        if not shapely.intersects_xy(problem.walls.allowed, *stops[i]):
+        if not shapely.intersects_xy(problem.free_space.allowed, *stops[i]):
             point = shapely.Point(stops[i])
             zones = zip(scenario.no_fly_zones, airspace.zones, strict=True)
             names = [zone.name for zone, shape in zones if shapely.dwithin(shape, point, TOUCH)]
             if scenario.planning_limits and not airspace.limits.intersects(point):
-                raise blocked(problem, i, "is outside", [scenario.planning_limits.name, *names], 1)
+                names = [scenario.planning_limits.name, *names]
+                raise blocked(problem, i, "is outside", names, shown=1)
             raise blocked(problem, i, "is inside", names)
-        if names := _radars_that_see(problem, stops[i], at_start=i == 0):
+        if names := _radars_that_block(problem, stops[i], at_start=i == 0):
             raise blocked(problem, i, "is over the detection limit, on every heading, for", names)
 
 
@@ -55,9 +57,10 @@ def blocked(
 
 
 def no_route(
-    problem: Problem, polygons: Iterable[Region], others: Iterable[str] = ()
+    problem: Problem, polygons: Iterable[Region], violated: Iterable[str] = ()
 ) -> PlanningFailed:
-    names = _in_the_way(problem, polygons, others)
+    """`polygons` stand for the radars, and `violated` names what the candidates ran into."""
+    names = _in_the_way(problem, polygons, violated)
     cause = f"In the way: {_listed(names)}." if names else "The stops are too close for the turns."
     return PlanningFailed(
         PlanningReason.NO_ROUTE, f"No valid route was found. {cause}", tuple(names)
@@ -65,9 +68,9 @@ def no_route(
 
 
 def iteration_limit(
-    problem: Problem, polygons: Iterable[Region], others: Iterable[str]
+    problem: Problem, polygons: Iterable[Region], violated: Iterable[str]
 ) -> PlanningFailed:
-    names, count = _in_the_way(problem, polygons, others), problem.task.max_iterations
+    names, count = _in_the_way(problem, polygons, violated), problem.task.max_iterations
     return PlanningFailed(
         PlanningReason.ITERATION_LIMIT,
         f"No valid route was found in {count} iterations. In the way: {_listed(names)}.",
@@ -80,8 +83,9 @@ def _listed(names: list[str]) -> str:
     return ", ".join(names[:_MOST_NAMED]) + more
 
 
-def _in_the_way(problem: Problem, polygons: Iterable[Region], others: Iterable[str]) -> list[str]:
-    """The obstacles on the straight route and those joined to them; the limits, if met."""
+def _in_the_way(problem: Problem, polygons: Iterable[Region], violated: Iterable[str]) -> list[str]:
+    """What was violated, the obstacles on the direct route and those joined to them, and the
+    planning limits if these obstacles reach them."""
     regions = [*polygons, *problem.scenario.no_fly_zones]
     shapes = np.array([shape_of(region) for region in regions], dtype=object)
     line = shapely.linestrings(problem.stops)
@@ -91,36 +95,30 @@ def _in_the_way(problem: Problem, polygons: Iterable[Region], others: Iterable[s
     limits = problem.scenario.planning_limits
     if limits and not problem.airspace.limits.covers(shapely.geometrycollections([barrier, line])):
         names.append(limits.name)
-    return list(dict.fromkeys([*others, *names]))
+    return list(dict.fromkeys([*violated, *names]))
 
 
-def _radars_that_see(problem: Problem, point: Floats, *, at_start: bool) -> list[str]:
-    """Those that do, if every heading is over the limit at best; else none."""
+def _radars_that_block(problem: Problem, point: Floats, *, at_start: bool) -> list[str]:
+    """The radars to blame if level flight at a point is over the limit on every heading.
+
+    Navigation is taken as perfect, except at the start, where its errors are given.
+    """
     exposure, aircraft = problem.exposure, problem.aircraft
-    known = np.zeros((6, 6))
+    covariance = np.zeros((len(_POSE_STATES), len(_POSE_STATES)))
     if at_start:
-        pose = np.r_[0:3, 6:9]
-        known = problem.evaluator.navigator.initial[np.ix_(pose, pose)]
-    radial = np.arctan2(*(point - exposure.radars["position"][:, :2]).T[::-1])
+        covariance = problem.navigator.initial[np.ix_(_POSE_STATES, _POSE_STATES)]
+    position = float(point[0]), float(point[1]), -float(aircraft.altitude)
+    north, east = (point - exposure.radars["position"][:, :2]).T
+    tail_on = np.arctan2(east, north)
     every = np.linspace(0, 2 * math.pi, _HEADINGS, endpoint=False)
-    for headings in (every[:: _HEADINGS // 4], np.concatenate([every, radial, radial + math.pi])):
+    cardinal = every[:: _HEADINGS // 4]  # These four clear most stops, at far less cost.
+    for headings in (cardinal, np.concatenate([every, tail_on, tail_on + math.pi])):
         snapshots = np.zeros(len(headings), SNAPSHOT)
-        snapshots["covariance"] = known
-        position = float(point[0]), float(point[1]), -float(aircraft.altitude)
-        _face(snapshots, position, float(aircraft.pitch), headings.copy())
-        over = detections(exposure, snapshots, problem.control)["risk"] > problem.limit
+        snapshots["covariance"] = covariance
+        set_level_poses(snapshots, position, float(aircraft.pitch), headings.copy())
+        over = detections(exposure, snapshots, problem.control)["risk"] > problem.judge.limit
         if not over.any(axis=0).all():
             return []
     always = over.all(axis=1)
-    return [
-        problem.scenario.radars[r].name
-        for r in np.flatnonzero(always if always.any() else over.any(axis=1))
-    ]
-
-
-@kernel
-def _face(
-    snapshots: Records, position: tuple[float, float, float], pitch: float, headings: Floats
-) -> None:
-    for i, heading in enumerate(headings):
-        set_pose(snapshots[i], position, (0.0, pitch, heading))
+    to_blame = always if always.any() else over.any(axis=1)
+    return problem.radar_names(np.flatnonzero(to_blame).tolist())

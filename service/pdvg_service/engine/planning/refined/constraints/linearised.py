@@ -1,101 +1,81 @@
 """Constraints on a route's waypoints, to first order."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from pdvg_service.engine.airspace.edges import Point
-from pdvg_service.engine.compiled.jit import inner
-from pdvg_service.engine.compiled.vectors import wrap
-from pdvg_service.engine.trajectory.fillet import fillet_part, pose_on
 from pdvg_service.engine.types.arrays import Bools, Floats, Ints
 
-Corner = tuple[Point, Point, Point]
-"""A waypoint between its neighbours."""
+_GROUPS_PER_WAYPOINT = 4
+"""Turn constraints and obstacle constraints, at the waypoint and on the leg after it."""
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
-    """Each asks that excess + slopes · displacement <= 0, in metres."""
+class Constraints:
+    """Each of m constraints asks that excess + gradient · displacement <= 0, in metres."""
 
     excess: Floats
-    slopes: Floats
-    """(m, waypoints, 2)"""
-    places: Floats
-    """Where on the route, as Trial.places gives it."""
-    anchors: Floats
-    """(m, 2) the point that the route must keep away from; NaN if there is none."""
+    """(m,) by how much each is violated now. It is negative where there is room."""
+    gradients: Floats
+    """(m, waypoints, 2) of the excess in each waypoint's north and east."""
+    stations: Floats
+    """(m,) where on the route each applies, as `Trial.stations` gives it."""
+    obstacles: Floats
+    """(m, 2) the radar or boundary point to keep away from; NaN for a constraint on a turn."""
     radii: Floats
-    """Of the curve that the route should follow round that point."""
+    """(m,) of the curve that the route should follow round it: the range to a radar, 0 for a point
+    of a boundary, and NaN for a constraint on a turn."""
+
+    @property
+    def on_turns(self) -> Bools:
+        return np.isnan(self.radii)
+
+    @property
+    def on_radars(self) -> Bools:
+        return self.radii > 0
 
     @property
     def groups(self) -> Ints:
-        """Rows of one kind at one waypoint or leg tend to fail together, and count as one."""
-        return 2 * np.rint(2 * self.places).astype(np.int64) + np.isnan(self.radii)
+        """Constraints of one kind at one waypoint or leg tend to fail together, and count once."""
+        return 2 * np.rint(2 * self.stations).astype(np.int64) + self.on_turns
 
-    def violation(self, excess: Floats) -> float:
-        """The sum of each group's worst excess."""
-        worst = np.zeros(4 * self.slopes.shape[1])
-        np.maximum.at(worst, self.groups, excess)
+    def violation(self, excess: Floats | None = None) -> float:
+        """The sum of each group's worst excess: the present one, unless another is given."""
+        worst = np.zeros(_GROUPS_PER_WAYPOINT * self.gradients.shape[1])
+        np.maximum.at(worst, self.groups, self.excess if excess is None else excess)
         return float(worst.sum())
 
     @staticmethod
-    def joined(parts: list["Rows"]) -> "Rows":
-        return Rows(
-            *map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True))
-        )
+    def joined(parts: list["Constraints"]) -> "Constraints":
+        fields = zip(*(vars(part).values() for part in parts), strict=True)
+        return Constraints(*map(np.concatenate, fields))
 
-    def only(self, chosen: Bools) -> "Rows":
-        return Rows(*(column[chosen] for column in vars(self).values()))
-
-
-def scatter(count: int, centres: Ints, local: Floats) -> Floats:
-    """(m, count, 2) slopes, from (m, 6) slopes in the corner at each of `centres`."""
-    slopes = np.zeros((len(centres), count + 2, 2))
-    slopes[np.arange(len(centres))[:, None], centres[:, None] + np.arange(3)] = local.reshape(
-        -1, 3, 2
-    )
-    return slopes[:, 1:-1]
+    def only(self, chosen: Bools) -> "Constraints":
+        return Constraints(*(field[chosen] for field in vars(self).values()))
 
 
-def along_legs(count: int, places: Floats, directions: Floats) -> Floats:
-    """(m, count, 2) slopes of the displacement, in (m, 2) directions, of places on the legs."""
-    legs = np.minimum(places.astype(np.int64), count - 2)
-    fraction = (places - legs)[:, None]
-    return scatter(
-        count, legs, np.hstack([0 * directions, (1 - fraction) * directions, fraction * directions])
-    )
+def from_boundary(
+    excess: Floats, gradients: Floats, stations: Floats, points: Floats
+) -> Constraints:
+    """Constraints that keep the route away from (m, 2) points of a boundary."""
+    return Constraints(excess, gradients, stations, points, np.zeros(len(points)))
 
 
-@inner
-def nudged(points: Floats, i: int, coordinate: int, step: float) -> Corner:
-    """The corner at waypoint i, with one of its six coordinates moved; none for -1."""
-    a, b, c = points[i - 1], points[i], points[min(i + 1, len(points) - 1)]
-    return (
-        (a[0] + step * (coordinate == 0), a[1] + step * (coordinate == 1)),
-        (b[0] + step * (coordinate == 2), b[1] + step * (coordinate == 3)),
-        (c[0] + step * (coordinate == 4), c[1] + step * (coordinate == 5)),
-    )
+def corner_gradients(count: int, corners: Ints, local: Floats) -> Floats:
+    """(m, count, 2) gradients in all of a route's waypoints, from (m, 3, 2) or (m, 6) gradients in
+    the waypoint before each of `corners`, the corner itself and the waypoint after it."""
+    gradients = np.zeros((len(corners), count + 2, 2))
+    each, three = np.arange(len(corners))[:, None], corners[:, None] + np.arange(3)
+    gradients[each, three] = local.reshape(-1, 3, 2)
+    return gradients[:, 1:-1]
 
 
-@inner
-def corner_angles(corner: Corner) -> tuple[float, float]:
-    """The heading into it, and its turn."""
-    a, b, c = corner
-    heading = math.atan2(b[1] - a[1], b[0] - a[0])
-    return heading, wrap(math.atan2(c[1] - b[1], c[0] - b[0]) - heading)
+def leg_gradients(count: int, stations: Floats, directions: Floats) -> Floats:
+    """(m, count, 2) gradients of how far each station moves in its own direction.
 
-
-@inner
-def corner_pose(
-    corner: Corner, max_curvature: float, rate: float, part: int, fraction: float
-) -> tuple[float, float, float, float]:
-    """North, east, yaw and curvature at a fraction of the leg into a corner (part 0), or of its
-    first clothoid, arc or last clothoid."""
-    a, b, _ = corner
-    heading, turn = corner_angles(corner)
-    if part == 0:
-        return a[0] + fraction * (b[0] - a[0]), a[1] + fraction * (b[1] - a[1]), heading, 0.0
-    curve = fillet_part(b, (heading, heading + turn), turn, max_curvature, rate, part)
-    return pose_on(curve, curve.start + fraction * curve.length)
+    The point a fraction f along leg i is (1 - f) p_i + f p_(i+1).
+    """
+    legs = np.minimum(stations.astype(np.int64), count - 2)
+    fraction = (stations - legs)[:, None]
+    local = np.hstack([0 * directions, (1 - fraction) * directions, fraction * directions])
+    return corner_gradients(count, legs, local)

@@ -8,18 +8,21 @@ from pdvg_service.engine.airspace.edges import Edges, edge, nearest, run_near
 from pdvg_service.engine.compiled.jit import kernel
 from pdvg_service.engine.types.arrays import Floats
 
+_FAR = 1e30
+"""Further than any edge, but finite, since it is multiplied by lengths that may be 0."""
+
 
 def nearest_edges(edges: Edges, points: Floats) -> tuple[Floats, Floats]:
     """For each of (n, 2) points: the nearest point of any edge, and that edge's direction."""
-    found = np.zeros((len(points), 4))
-    _find_nearest(edges, np.array(points, order="C"), found)
-    return found[:, :2], found[:, 2:]
+    feet, directions = np.zeros((2, len(points), 2))
+    _find_nearest(edges, np.array(points, order="C"), feet, directions)
+    return feet, directions
 
 
 @kernel
-def _find_nearest(edges: Edges, points: Floats, found: Floats) -> None:
+def _find_nearest(edges: Edges, points: Floats, feet: Floats, directions: Floats) -> None:
     for k in range(len(points)):
-        point, least = (points[k, 0], points[k, 1]), 1e30
+        point, least = (points[k, 0], points[k, 1]), _FAR
         for run in range(len(edges.boxes)):
             for i in run_near(edges, run, point, point, least):
                 a, b = edge(edges, i)
@@ -28,5 +31,5 @@ def _find_nearest(edges: Edges, points: Floats, found: Floats) -> None:
                 if distance < least and length > 0.0:
                     least = distance
                     for axis in range(2):
-                        found[k, axis] = a[axis] + fraction * (b[axis] - a[axis])
-                        found[k, 2 + axis] = (b[axis] - a[axis]) / length
+                        feet[k, axis] = a[axis] + fraction * (b[axis] - a[axis])
+                        directions[k, axis] = (b[axis] - a[axis]) / length

@@ -1,7 +1,7 @@
-"""Pulls a route tight against the limit, without changing its way round the obstacles.
+"""Shortens a route until it presses on its constraints, keeping to its side of each obstacle.
 
-Sequential quadratic programming on the waypoints. Every iterate is flown and searched in full,
-so the best valid one is kept whether or not the method converges.
+This is sequential quadratic programming on the waypoints. Every iterate is flown and judged in
+full, so the best valid one is kept whether or not the method converges.
 """
 
 import math
@@ -9,192 +9,142 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdvg_service.engine.planning.draft import MAX_TURN, Sketch
-from pdvg_service.engine.planning.problem import MARGIN, Problem, Trial
-from pdvg_service.engine.planning.refined.constraints.geometry import shape_rows
-from pdvg_service.engine.planning.refined.constraints.linearised import Rows
-from pdvg_service.engine.planning.refined.constraints.risk import risk_rows
-from pdvg_service.engine.planning.refined.optimiser.remesh import WAYPOINT_COST, coarser, finer
-from pdvg_service.engine.planning.refined.optimiser.step import PENALTY, Step, best_step
-
-MAX_WAYPOINTS = 600
-"""The rows are dense, so their memory grows with the square of this."""
-_MAX_ITERATIONS = 80
-_MAX_REFINEMENTS = 5
-_MAX_RESCUES = 3
-_CONVERGED, _SETTLED = 1.5e-5, 2e-4
-"""Shares of the length that a step promises to save."""
+from pdvg_service.engine.planning.corners import MAX_TURN, TURN_TOLERANCE
+from pdvg_service.engine.planning.draft import Draft
+from pdvg_service.engine.planning.problem import Problem
+from pdvg_service.engine.planning.refined import tuning
+from pdvg_service.engine.planning.refined.constraints.boundary import boundary_constraints
+from pdvg_service.engine.planning.refined.constraints.fixes import fix_constraints
+from pdvg_service.engine.planning.refined.constraints.linearised import Constraints
+from pdvg_service.engine.planning.refined.constraints.risk import risk_constraints
+from pdvg_service.engine.planning.refined.constraints.turns import turn_constraints
+from pdvg_service.engine.planning.refined.optimiser.remesh import Remesher
+from pdvg_service.engine.planning.refined.optimiser.step import Step, best_step
+from pdvg_service.engine.planning.refined.optimiser.step_control import StepControl
+from pdvg_service.engine.planning.trial import Trial
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
     trial: Trial
-    """The best valid one, or else the last that was linearised."""
-    rows: Rows | None
-    """The last linearisation."""
+    """The best valid one, or else the last."""
+    constraints: Constraints | None
+    """Those of the last trial, if it could be linearised."""
     drift_cost: float
     """Metres of route that drift in outages costs; infinite if it is to blame for a failure."""
-    outrun: bool
-    """It was given up because it could not beat the bound."""
+    pruned: bool
+    """Whether it was given up because it could not beat the bound."""
 
 
-def tighten(problem: Problem, sketch: Sketch, bound: float) -> Outcome:
-    state = _Descent(problem, problem.try_out(sketch))
-    outrun = False
-    for iteration in range(_MAX_ITERATIONS):
+def optimise(problem: Problem, draft: Draft, bound: float) -> Outcome:
+    """Gives up early on a route that will stay longer than `bound` metres."""
+    descent, trial, pruned = _Descent(problem), problem.judge.fly(draft), False
+    for iteration in range(tuning.MOST_ITERATIONS):
         problem.control.planner_iterations += 1
         with problem.control.stage("tighten"):
-            step = state.linearise()
-            outrun = iteration > 0 and step is not None and state.cannot_beat(bound, step)
-            following = None if outrun or iteration + 1 == _MAX_ITERATIONS else state.choose(step)
+            descent.keep_if_best(trial)
+            step = descent.step_from(trial)
+            pruned = iteration > 0 and step is not None and descent.cannot_beat(bound, trial, step)
+            finished = pruned or iteration + 1 == tuning.MOST_ITERATIONS
+            following = None if finished else descent.next_draft(trial, step)
         if following is None:
             break
-        state.trial = problem.try_out(following)
-    failed = state.best is None and state.drift_blocks and not outrun
-    drift_cost = math.inf if failed else state.drift_cost
-    return Outcome(state.best or state.trial, state.rows, drift_cost, outrun)
+        trial = problem.judge.fly(following)
+    drift_failed = descent.best is None and descent.drift_violates and not pruned
+    drift_cost = math.inf if drift_failed else descent.drift_cost
+    return Outcome(descent.best or trial, descent.constraints, drift_cost, pruned)
 
 
 class _Descent:
-    """Steps are greedy for length until one does harm. Then they only mend, until the route is
-    valid again, and go on less greedily."""
+    """Chooses between a step, whose size `StepControl` sets, and new waypoints from `Remesher`."""
 
-    def __init__(self, problem: Problem, trial: Trial) -> None:
-        self.problem, self.trial = problem, trial
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._control, self._remesher = problem, StepControl(), Remesher(problem)
         self.best: Trial | None = None
-        self.rows: Rows | None = None
-        self.drift_cost, self.drift_blocks = 0.0, False
-        self._margin, self._trust, self._greed, self._setbacks = MARGIN, 0.3, 1.0, 0
-        self._refinements, self._rescues, self._stuck_at = 0, 0, math.inf
-        self._restart()
+        self.constraints: Constraints | None = None
+        self.drift_cost, self.drift_violates = 0.0, False
 
-    def _restart(self) -> None:
-        """A new mesh has rows that do not compare with the old ones."""
-        self._least_merit = self._least_violation = self._last_violation = self._promise = math.inf
-        self._stalls = self._steps = 0
-        self._trust, self._greed, self._mending = (
-            max(self._trust, 0.2),
-            max(self._greed, 0.25),
-            False,
-        )
-
-    def linearise(self) -> Step | None:
-        """Takes stock of the trial, and finds the step from it if there is one."""
-        problem, trial, legs = self.problem, self.trial, self.trial.legs
-        gentle = np.abs(legs.turns).max() <= 1.01 * MAX_TURN
+    def keep_if_best(self, trial: Trial) -> None:
+        gentle = np.abs(trial.legs.turns).max() <= TURN_TOLERANCE * MAX_TURN
         if trial.valid and gentle and (self.best is None or _cost(trial) < _cost(self.best)):
             self.best = trial
-        if len(legs.waypoints) > MAX_WAYPOINTS or not legs.lengths.min() > 0:
-            self.rows = None
-            return None
-        risks, drift = risk_rows(problem, trial, problem.limit * (1 - self._margin))
-        self.rows = rows = Rows.joined(
-            [risks, *shape_rows(problem, trial, steady=self._setbacks > 0)]
-        )
-        violation = rows.violation(rows.excess)
-        self._adapt(violation, float(legs.lengths.sum()) + PENALTY / 4 * violation)
-        greed = 0.0 if self._mending else self._greed
-        step = best_step(trial, rows, self._trust, greed, self._steps, problem.control)
 
-        blocked = step is None or step.violation > 0.3 * violation or self._mending
-        progress = violation < 0.85 * self._least_violation
-        self._stalls = self._stalls + 1 if blocked and not progress and not trial.valid else 0
-        self._least_violation, self._last_violation = (
-            min(self._least_violation, violation),
-            violation,
+    def step_from(self, trial: Trial) -> Step | None:
+        """Linearises the trial, and finds the step from it if there is one."""
+        problem, control, legs = self._problem, self._control, trial.legs
+        if len(legs.waypoints) > tuning.MOST_WAYPOINTS or not legs.lengths.min() > 0:
+            self.constraints = None
+            return None
+        risks, drift = risk_constraints(problem, trial, problem.judge.limit * (1 - control.margin))
+        self.constraints = constraints = Constraints.joined(
+            [
+                risks,
+                turn_constraints(problem, trial, keep_senses=control.harmful_steps > 0),
+                *boundary_constraints(problem, trial),
+                *fix_constraints(problem, trial),
+            ]
         )
-        self._steps += 1
-        self.drift_blocks = bool(((risks.excess > 0) & (drift > 1e-3 * risks.radii)).any())
-        if step and not self._mending:
-            self.drift_cost = float(np.minimum(step.multipliers[: len(drift)] / greed, 2.0) @ drift)
-            self._promise = math.inf if step.at_bound else abs(step.gain) / trial.flight.length
+        control.adapt(trial, constraints.violation())
+        weight = control.length_weight
+        step = best_step(trial, constraints, control.trust, weight, control.steps, problem.control)
+        control.record(trial, step)
+
+        drifting = drift > tuning.DRIFT_TO_BLAME * risks.radii
+        self.drift_violates = bool(((risks.excess > 0) & drifting).any())
+        if step and not control.restoring:
+            prices = np.minimum(step.multipliers[: len(drift)] / weight, tuning.HIGHEST_PRICE)
+            self.drift_cost = float(prices @ drift)
         return step
 
-    def _adapt(self, violation: float, merit: float) -> None:
-        valid = self.trial.valid
-        if self._mending:
-            if valid:
-                self._mending, self._least_merit = False, merit
-            elif violation > 0.7 * self._last_violation:
-                # Drift, and the timing of fixes in turns, vary in ways that the rows do not see.
-                self._trust, self._margin = self._trust / 2, min(1.5 * self._margin, 0.05)
-        elif merit >= self._least_merit:
-            self._greed, self._mending, self._setbacks = (
-                self._greed / 3,
-                not valid,
-                self._setbacks + 1,
-            )
-            self._least_violation = math.inf
-        else:
-            if self._steps:
-                self._trust, self._greed = min(1.5 * self._trust, 1.0), min(1.3 * self._greed, 1.0)
-            self._least_merit = merit
-            self._mending = not valid and self._promise < _CONVERGED and self._steps > 1
-
-    def cannot_beat(self, bound: float, step: Step) -> bool:
-        if (self.best and self.best.flight.length < bound) or (step.at_bound and step.gain > 0):
+    def cannot_beat(self, bound: float, trial: Trial, step: Step) -> bool:
+        if (self.best and self.best.flight.length < bound) or (step.at_bound and step.saving > 0):
             return False
-        unrefined = 5e-4 if self._refinements and not self._setbacks else 3e-3
-        return self.trial.flight.length - 3 * max(step.gain, 0) > bound * (1 + unrefined)
+        smooth = self._remesher.refinements and not self._control.harmful_steps
+        allowance = tuning.LEFT_AFTER_REFINING if smooth else tuning.LEFT_BEFORE_REFINING
+        shortest = trial.flight.length - tuning.SAVINGS_TO_COME * max(step.saving, 0)
+        return shortest > bound * (1 + allowance)
 
-    def choose(self, step: Step | None) -> Sketch | None:
-        """The next sketch to fly: remeshed or stepped. None when done."""
-        trial, rows = self.trial, self.rows
-        if rows is None:
+    def next_draft(self, trial: Trial, step: Step | None) -> Draft | None:
+        """The draft to fly next, or None when the optimisation is over."""
+        control, constraints = self._control, self.constraints
+        if constraints is None:
             return None
-        stuck = step is None or self._stalls >= 3
-        spent = self._greed < 0.02
-        remeshed = trial.sketch
-        if stuck:
-            remeshed = self._rescued(rows)
-        elif not self._mending and self._is_close(rows):
-            first = self._steps == 1 and not self._refinements + self._rescues
-            secure = trial.valid or not self._setbacks
-            if first or (self._steps > 1 and secure and (self._promise < _SETTLED or spent)):
-                remeshed = self._refined(rows)
-        if remeshed is not trial.sketch:
-            self._restart()
+        remeshed = trial.draft
+        if step is None or control.stalled:
+            remeshed = self._remesher.rescued(trial, constraints, has_route=self.best is not None)
+        elif self._is_time_to_refine(trial, constraints):
+            remeshed = self._remesher.refined(trial, constraints)
+        if remeshed is not trial.draft:
+            control.restart()
             return remeshed.distinct()
-        if step is None or stuck or (trial.valid and (self._promise < _CONVERGED or spent)):
+        converged = trial.valid and control.has_converged(tuning.CONVERGED)
+        if step is None or control.stalled or converged:
             return None
-        return self._stepped(step)
+        return _stepped(self._problem, trial.draft, step)
 
-    def _is_close(self, rows: Rows) -> bool:
-        walls = self.trial.legs.setbacks.max() * (rows.radii == 0)
-        return not (rows.excess > 0.015 * rows.radii + walls).any()
+    def _is_time_to_refine(self, trial: Trial, constraints: Constraints) -> bool:
+        """It is at the start, and when the steps have settled, if the route is nearly valid."""
+        control, remesher = self._control, self._remesher
+        fillet_cut = trial.legs.setbacks.max() * (constraints.radii == 0)
+        nearly = tuning.NEARLY_VALID * constraints.radii + fillet_cut
+        if control.restoring or (constraints.excess > nearly).any():
+            return False
+        if control.steps == 1:
+            return not remesher.refinements and not remesher.rescues
+        secure = trial.valid or not control.harmful_steps
+        return secure and control.has_converged(tuning.SETTLED)
 
-    def _rescued(self, rows: Rows) -> Sketch:
-        """More waypoints where the route is stuck; failing that, fewer."""
-        futile = self._last_violation > 0.75 * self._stuck_at
-        if self._rescues == _MAX_RESCUES or (self._rescues and (self.best or futile)):
-            return self.trial.sketch
-        self._rescues, self._stuck_at = self._rescues + 1, self._last_violation
-        more = finer(self.problem, self.trial, rows.only(rows.excess > 0), reach=0.05)
-        return coarser(self.problem, more) if more is self.trial.sketch else more
 
-    def _refined(self, rows: Rows) -> Sketch:
-        """Finer and coarser by turns, and coarser at the last."""
-        problem, sketch, count = self.problem, self.trial.sketch, self._refinements
-        if count == _MAX_REFINEMENTS:
-            return sketch
-        remeshed = coarser(problem, sketch) if count % 2 else sketch
-        if remeshed is sketch and count < _MAX_REFINEMENTS - 1:
-            remeshed = finer(problem, self.trial, rows, reach=0.15)
-        if remeshed is sketch and not count % 2:
-            remeshed = coarser(problem, sketch)
-        self._refinements += remeshed is not sketch
-        return remeshed
-
-    def _stepped(self, step: Step) -> Sketch:
-        """Takes as much of a step as keeps the legs between the walls, if they were."""
-        sketch, walls, moves = self.trial.sketch, self.problem.walls, step.moves
-        if self.problem.airspace.subjects and walls.covers(sketch.points):
-            for _ in range(12):
-                if walls.covers(sketch.points + moves):
-                    break
-                moves = moves / 2
-        return Sketch(sketch.points + moves, sketch.roles).distinct()
+def _stepped(problem: Problem, draft: Draft, step: Step) -> Draft:
+    """Takes as much of a step as keeps the legs in the free space, if they were in it."""
+    space, moves = problem.free_space, step.moves
+    if problem.airspace.subjects and space.covers(draft.points):
+        for _ in range(tuning.MOST_HALVINGS):
+            if space.covers(draft.points + moves):
+                break
+            moves = moves / 2
+    return Draft(draft.points + moves, draft.roles).distinct()
 
 
 def _cost(trial: Trial) -> float:
-    return trial.flight.length * (1 + WAYPOINT_COST * len(trial.sketch.points))
+    return trial.flight.length * (1 + tuning.WAYPOINT_COST * len(trial.draft.points))

@@ -1,118 +1,182 @@
-"""Adds waypoints where they shorten a route, and drops those that do not."""
+"""Adds waypoints where they shorten or mend a route, and drops those that do neither."""
 
 import math
 from itertools import pairwise
 
 import numpy as np
 
-from pdvg_service.engine.planning.draft import (
-    FREE,
+from pdvg_service.engine.planning.corners import (
     MAX_TURN,
-    STOP,
-    Sketch,
-    can_merge,
-    direction,
+    NEGLIGIBLE_TURN,
     merged,
+    merged_turns,
     setback,
-    widened,
+    split,
 )
-from pdvg_service.engine.planning.problem import Problem, Trial
-from pdvg_service.engine.planning.refined.constraints.linearised import Rows
-from pdvg_service.engine.trajectory.route import measure_legs
-
-FINEST_TURN = 0.1
-"""Corners of this angle round a circle are longer than the arc by its square over 12: 0.08%."""
-WAYPOINT_COST = 4e-6
-"""The share of the route's length that one more waypoint must save."""
-_FIRST_TURN = 0.01
-"""A new waypoint starts with a turn, so that the rows know which way it banks."""
+from pdvg_service.engine.planning.draft import FREE, STOP, Draft, direction, leg_lengths
+from pdvg_service.engine.planning.problem import Problem
+from pdvg_service.engine.planning.refined import tuning
+from pdvg_service.engine.planning.refined.constraints.linearised import Constraints
+from pdvg_service.engine.planning.trial import Trial
+from pdvg_service.engine.trajectory.route import Legs, measure_legs
+from pdvg_service.engine.types.arrays import Floats
 
 
-def finer(problem: Problem, trial: Trial, rows: Rows, *, reach: float) -> Sketch:
-    """Cuts off corners that stand clear of what they turn round, and gives a waypoint to a leg
-    that presses on something further from its ends than `reach` times the range. A via
-    point whose fillet is in violation is flown through instead."""
-    legs, sketch, aircraft = trial.legs, trial.sketch, problem.aircraft
-    rows = rows.only(rows.excess > -0.01 * rows.radii - 3 * problem.clearance)
-    rows = rows.only(~np.isnan(rows.radii))
+class Remesher:
+    """Counts the changes of waypoints in one optimisation, so that they come to an end.
+
+    Each method returns the trial's own draft if it has no change to offer.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self.refinements = self.rescues = 0
+        self._violation_at_rescue = math.inf
+
+    def rescued(self, trial: Trial, constraints: Constraints, *, has_route: bool) -> Draft:
+        """More waypoints where an optimisation is stuck; failing that, fewer."""
+        violation = constraints.violation()
+        futile = violation > tuning.FUTILE_RESCUE * self._violation_at_rescue
+        if self.rescues == tuning.MOST_RESCUES or (self.rescues and (has_route or futile)):
+            return trial.draft
+        self.rescues, self._violation_at_rescue = self.rescues + 1, violation
+        violated = constraints.only(constraints.excess > 0)
+        more = finer(self._problem, trial, violated, tuning.RESCUE_SPACING)
+        return coarser(self._problem, more) if more is trial.draft else more
+
+    def refined(self, trial: Trial, constraints: Constraints) -> Draft:
+        """Finer and coarser by turns, and coarser at the last."""
+        problem, draft, count = self._problem, trial.draft, self.refinements
+        if count == tuning.MOST_REFINEMENTS:
+            return draft
+        remeshed = coarser(problem, draft) if count % 2 else draft
+        if remeshed is draft and count < tuning.MOST_REFINEMENTS - 1:
+            remeshed = finer(problem, trial, constraints, tuning.REFINEMENT_SPACING)
+        if remeshed is draft and not count % 2:
+            remeshed = coarser(problem, draft)
+        self.refinements += remeshed is not draft
+        return remeshed
+
+
+def finer(problem: Problem, trial: Trial, constraints: Constraints, spacing: float) -> Draft:
+    """Adds waypoints where the route presses on a radar or a boundary.
+
+    A leg gets one if it presses further from both its ends than `spacing` times the range. A
+    corner that stands clear of the radar that it turns round is cut off. A via point whose fillet
+    is in violation is flown straight through.
+    """
+    legs, draft = trial.legs, trial.draft
+    room = tuning.ACTIVE_RANGE * constraints.radii + tuning.ACTIVE_STANDOFFS * problem.standoff
+    active = constraints.only(~constraints.on_turns & (constraints.excess > -room))
     flown = np.append(0.0, np.cumsum(legs.lengths))
-    at = np.interp(rows.places, np.arange(len(flown)), flown)
-    on_leg = (
-        np.abs(at - flown[np.rint(rows.places).astype(int)])
-        > legs.setbacks[np.rint(rows.places).astype(int)]
+    at = np.interp(active.stations, np.arange(len(flown)), flown)
+    nearest = np.rint(active.stations).astype(int)
+    on_straight = np.abs(at - flown[nearest]) > legs.setbacks[nearest]
+    least = tuning.NEW_CORNER_SETBACKS * setback(problem.aircraft, tuning.FINEST_TURN / 2)
+    gaps = np.maximum(spacing * active.radii, least)
+    for i in reversed(range(len(legs.lengths))):
+        if (bend := _bend_in_leg(legs, i, active, at - flown[i], gaps)) is not None:
+            draft = draft.spliced(i + 1, i + 1, [bend])
+        turn, apart = abs(legs.turns[i]), np.abs(active.stations - i)
+        in_fillet = ~on_straight & (apart < 0.5) & (active.excess > 0)
+        if draft.roles[i] == STOP and turn > NEGLIGIBLE_TURN and in_fillet.any():
+            draft = split(problem.aircraft, draft, legs, i)
+        beside = on_straight & (apart < 1) & active.on_radars
+        if draft.roles[i] == FREE and turn > tuning.FINEST_TURN and beside.any():
+            nearest_contact = np.abs(at[beside] - flown[i]).min()
+            ends = _cut_corner(problem, legs, i, active.radii[beside].min(), nearest_contact)
+            draft = draft if ends is None else draft.spliced(i, i + 1, ends)
+    return draft
+
+
+def _bend_in_leg(
+    legs: Legs, leg: int, active: Constraints, along: Floats, gaps: Floats
+) -> Floats | None:
+    """A waypoint where the leg presses hardest, among the constraints that are their `gaps` clear
+    of its fillets. `along` is the distance of each from the start of the leg."""
+    before = along - legs.setbacks[leg]
+    after = legs.lengths[leg] - legs.setbacks[leg + 1] - along
+    pressing = np.flatnonzero(np.minimum(before, after) > gaps)
+    if not len(pressing):
+        return None
+    k = pressing[active.excess[pressing].argmax()]
+    point: Floats = legs.waypoints[leg] + along[k] * direction(legs.headings[leg])
+    if active.on_radars[k]:
+        away = direction(legs.headings[leg] + math.pi / 2)
+        away *= np.sign(away @ (point - active.obstacles[k]))
+        point += tuning.FIRST_TURN * before[k] * after[k] / (before[k] + after[k]) * away
+    return point
+
+
+def _cut_corner(
+    problem: Problem, legs: Legs, corner: int, radius: float, nearest_contact: float
+) -> Floats | None:
+    """The two waypoints that cut off a corner round a circle, if they fit and are worth it.
+
+    A tangent to the circle cuts r (tan(Δ/2) - tan(Δ/4)) from each leg. A cut of c makes a new leg
+    of 2 c cos(Δ/2), and so saves 2 c (1 - cos(Δ/2)).
+    """
+    turn = abs(legs.turns[corner])
+    cut = min(
+        radius * (math.tan(turn / 2) - math.tan(turn / 4)),
+        nearest_contact * tuning.CUT_TOWARDS_CONTACT,
+        legs.lengths[corner - 1 : corner + 1].min() / tuning.CUTS_PER_LEG,
     )
-    room = 2.5 * setback(aircraft, FINEST_TURN / 2)
-    for i in range(len(legs.lengths) - 1, -1, -1):
-        before, after = at - flown[i] - legs.setbacks[i], flown[i + 1] - legs.setbacks[i + 1] - at
-        pressing = np.flatnonzero(np.minimum(before, after) > np.maximum(reach * rows.radii, room))
-        if len(pressing):
-            k = pressing[rows.excess[pressing].argmax()]
-            point = legs.waypoints[i] + (at[k] - flown[i]) * direction(legs.headings[i])
-            away = direction(legs.headings[i] + math.pi / 2)
-            away *= np.sign(away @ (point - rows.anchors[k]))
-            bend = _FIRST_TURN * before[k] * after[k] / (before[k] + after[k])
-            sketch = sketch.spliced(i + 1, i + 1, [point + bend * away * (rows.radii[k] > 0)])
-        turn = abs(legs.turns[i])
-        cutting = ~on_leg & (np.abs(rows.places - i) < 0.5) & (rows.excess > 0)
-        if sketch.roles[i] == STOP and turn > 0.05 and cutting.any():
-            sketch = widened(aircraft, sketch, legs, i)
-        round_it = on_leg & (np.abs(rows.places - i) < 1) & (rows.radii > 0)
-        if sketch.roles[i] == FREE and turn > FINEST_TURN and round_it.any():
-            radius = rows.radii[round_it].min()
-            cut = min(
-                radius * (math.tan(turn / 2) - math.tan(turn / 4)),
-                np.abs(at[round_it] - flown[i]).min() * 0.7,
-                legs.lengths[i - 1 : i + 1].min() / 3,
-            )
-            fits = cut * math.cos(turn / 2) > 1.6 * setback(aircraft, turn / 2)
-            if fits and 2 * cut * (1 - math.cos(turn / 2)) > WAYPOINT_COST * flown[-1]:
-                ends = -cut * direction(legs.headings[i - 1]), cut * direction(legs.headings[i])
-                sketch = sketch.spliced(i, i + 1, legs.waypoints[i] + np.array(ends))
-    return sketch
+    fits = cut * math.cos(turn / 2) > tuning.CUT_SETBACKS * setback(problem.aircraft, turn / 2)
+    if not fits or 2 * cut * (1 - math.cos(turn / 2)) <= tuning.WAYPOINT_COST * legs.lengths.sum():
+        return None
+    ends = -cut * direction(legs.headings[corner - 1]), cut * direction(legs.headings[corner])
+    waypoints: Floats = legs.waypoints[corner] + np.array(ends)
+    return waypoints
 
 
-def coarser(problem: Problem, sketch: Sketch) -> Sketch:
-    """Drops corners that hardly turn, and merges those that crowd each other."""
+def coarser(problem: Problem, draft: Draft) -> Draft:
+    """Drops corners that hardly turn, and merges those that crowd each other, in one sweep.
+
+    Dropping a corner Δ between legs a and b changes the length by Δ² a b / (2 (a + b)). Merging the
+    corners at the ends of a leg L adds L Δ₁ Δ₂ / 2.
+    """
     start = 0
     while True:
-        legs = measure_legs(problem.aircraft, sketch.points)
-        a, b, cheap = legs.lengths[:-1], legs.lengths[1:], WAYPOINT_COST * legs.lengths.sum()
-        turns = np.abs(legs.turns)
-        saved = turns[1:-1] ** 2 * a * b / (a + b) / 2
-        idle = (sketch.roles[1:-1] == FREE) & (turns[1:-1] < 0.01) & (saved < cheap / 4)
-        both = can_merge(sketch, legs, MAX_TURN)
-        added = legs.lengths * turns[:-1] * turns[1:] / 2
-        crowded = np.isfinite(both) & ((legs.spare < 0.02 * legs.lengths) | (added < cheap / 2))
-        options = sorted(
+        legs = measure_legs(problem.aircraft, draft.points)
+        a, b, turns = legs.lengths[:-1], legs.lengths[1:], np.abs(legs.turns)
+        cost = tuning.WAYPOINT_COST * legs.lengths.sum()
+        idle = (draft.roles[1:-1] == FREE) & (turns[1:-1] < tuning.FIRST_TURN)
+        idle &= turns[1:-1] ** 2 * a * b / (a + b) / 2 < tuning.DROPPED_BELOW * cost
+        crowded = legs.spare < tuning.MERGED_SPARE * legs.lengths
+        crowded |= legs.lengths * turns[:-1] * turns[1:] / 2 < tuning.MERGED_BELOW * cost
+        crowded &= np.isfinite(merged_turns(draft, legs, MAX_TURN))
+        edits = sorted(
             [(int(i) + 1, False) for i in np.flatnonzero(idle)]
             + [(int(i), True) for i in np.flatnonzero(crowded)]
         )
-        for i, merge in options:
+        for i, merge in edits:
             if i < start:
                 continue
-            fewer = merged(sketch, legs, i) if merge else sketch.spliced(i, i + 1, [])
-            if problem.walls.covers(fewer.points[i - 1 : i + 2]):
-                sketch, start = fewer, i
+            fewer = merged(draft, legs, i) if merge else draft.spliced(i, i + 1, [])
+            if problem.free_space.covers(fewer.points[i - 1 : i + 2]):
+                draft, start = fewer, i
                 break
         else:
-            return sketch
+            return draft
 
 
-def respaced(sketch: Sketch, radius: float, turn: float) -> Sketch:
-    """The same course with fresh waypoints, one for each `turn` once it is smoothed as befits
-    obstacles of this radius."""
-    kept = np.flatnonzero(sketch.roles != FREE).tolist()
+def respaced(draft: Draft, radius: float, turn: float) -> Draft:
+    """The same course with fresh free waypoints, one for each `turn` radians of it, once it is
+    smoothed as befits obstacles of this radius."""
+    kept = np.flatnonzero(draft.roles != FREE).tolist()
+    window = np.hanning(tuning.SMOOTHING_SAMPLES)
     for first, last in reversed(list(pairwise(kept))):
-        points = sketch.points[first : last + 1]
-        flown = np.append(0.0, np.cumsum(np.hypot(*np.diff(points, axis=0).T)))
-        at = np.linspace(0, flown[-1], int(np.clip(50 * flown[-1] / radius, 20, 5000)))
+        points = draft.points[first : last + 1]
+        flown = np.append(0.0, np.cumsum(leg_lengths(points)))
+        samples = np.clip(tuning.SAMPLES_PER_RADIUS * flown[-1] / radius, *tuning.SAMPLE_BOUNDS)
+        at = np.linspace(0, flown[-1], int(samples))
         course = np.column_stack([np.interp(at, flown, axis) for axis in points.T])
-        heading = np.unwrap(np.arctan2(*np.diff(course, axis=0).T[::-1]))
-        bends = np.convolve(np.diff(heading), np.hanning(15) / 7, mode="same")
-        turned = np.cumsum(np.abs(bends))
-        count = math.ceil(turned[-1] / turn - 0.05)
-        chosen = np.unique(
-            np.searchsorted(turned, (np.arange(count) + 0.5) / max(count, 1) * turned[-1])
-        )
-        sketch = sketch.spliced(first + 1, last, course[chosen + 1])
-    return sketch
+        north, east = np.diff(course, axis=0).T
+        bends = np.diff(np.unwrap(np.arctan2(east, north)))
+        turned = np.cumsum(np.abs(np.convolve(bends, window / window.sum(), mode="same")))
+        count = math.ceil(turned[-1] / turn - tuning.IGNORED_TURNING)
+        middles = (np.arange(count) + 0.5) / max(count, 1) * turned[-1]
+        chosen = np.unique(np.searchsorted(turned, middles))
+        draft = draft.spliced(first + 1, last, course[chosen + 1])
+    return draft

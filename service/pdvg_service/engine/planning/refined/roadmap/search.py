@@ -1,4 +1,8 @@
-"""The shortest paths of a visibility graph, one for each way round the obstacles."""
+"""The shortest paths of the roadmap, one for each homotopy class.
+
+Two paths are in the same class when they pass every obstacle on the same side. The search is A*
+with several labels at each node, each of which is a path to it.
+"""
 
 import heapq
 import math
@@ -10,91 +14,101 @@ import numpy as np
 
 from pdvg_service.engine.airspace.edges import crossing
 from pdvg_service.engine.compiled.jit import inner, kernel
-from pdvg_service.engine.planning.visibility import CARRY, LENGTH, MAX_BLIND, TAIL, Graph, link_ends
-from pdvg_service.engine.types.arrays import Floats, Ints
+from pdvg_service.engine.planning.refined.roadmap.graph import Graph, link_ends
+from pdvg_service.engine.types.arrays import Floats, Ints, Records, record_type
 from pdvg_service.engine.types.control import Control
 
-NO_BARRIERS = np.empty((0, 4))
+NO_BARRIERS = np.empty((0, 2, 2))
+_SAME_LENGTH = 1 + 1e-12
+"""Paths whose lengths differ by less than this factor differ only by rounding."""
+_SAME_UNAIDED = 1.15
+"""A longer path of one class earns a label only if its last fix is this many times nearer."""
+_HEAP_ENTRIES_PER_LABEL = 8
+"""A first guess, since a label is queued again each time that it improves."""
+_NONE = -1
+
+_LABEL = record_type(
+    length=(),  # Infinite while the label is not in use.
+    unaided=(),  # Metres since the last position fix.
+    signature=int,
+    parent=int,  # The label that this one extends.
+    settled=bool,
+)
 
 
 @dataclass(frozen=True, eq=False)
 class GraphPath:
     nodes: list[int]
     length: float
-    windings: tuple[int, ...]
-    """One for each section between stops."""
+    signatures: tuple[int, ...]
+    """Its homotopy class: a signature for each section between stops."""
     is_stop: list[bool]
     """For each node. A path may also pass a stop out of turn, as it would any node."""
 
 
-class _Labels(NamedTuple):
-    """The best few paths to each node. Label i belongs to node i // width."""
+class _Heap(NamedTuple):
+    """A binary heap of labels, by the least length that a path through each can have."""
 
-    width: int
-    length: Floats
-    blind: Floats
-    winding: Ints
-    parent: Ints
-    settled: Ints
     keys: Floats
-    """This and `items` are a binary heap."""
-    items: Ints
+    labels: Ints
 
 
 def shortest_paths(
-    graph: Graph,
-    stops: int,
-    control: Control,
-    *,
-    count: int = 1,
-    spare: float = math.inf,
-    barriers: Floats = NO_BARRIERS,
+    graph: Graph, stop_count: int, count: int, detour: float, barriers: Floats, control: Control
 ) -> Iterator[GraphPath]:
-    """Through the first `stops` nodes in turn, shortest first.
+    """Paths through the first `stop_count` nodes in turn, shortest first.
 
-    Each section has up to `count` alternatives. They cross none of the (n, 4) `barriers`, and are
-    at most `spare` metres longer than a straight line.
+    Each section has up to `count` alternatives. They are at most `detour` metres longer than a
+    straight line, and cross none of the `barriers`, which are given by their (n, 2, 2) ends.
     """
     sections = []
-    for source in range(stops - 1):
-        sections.append(_section(graph, source, count, spare, barriers, control))
+    for source in range(stop_count - 1):
+        sections.append(_section_paths(graph, source, count, detour, barriers, control))
         if not sections[-1]:
             return
+    # A choice holds an index into each section. It is followed by those that advance one index, at
+    # or after the last one that was advanced, which reaches every choice exactly once.
     pending = [(sum(section[0].length for section in sections), (0,) * len(sections), 0)]
     while pending:
-        length, choice, changed = heapq.heappop(pending)
+        length, choice, advanced = heapq.heappop(pending)
         parts = [section[i] for section, i in zip(sections, choice, strict=True)]
         nodes = [0, *(node for part in parts for node in part.nodes)]
         is_stop = [True, *(flag for part in parts for flag in part.is_stop)]
-        yield GraphPath(nodes, length, tuple(part.windings[0] for part in parts), is_stop)
-        for k in range(changed, len(sections)):
+        yield GraphPath(nodes, length, tuple(part.signatures[0] for part in parts), is_stop)
+        for k in range(advanced, len(sections)):
             if choice[k] + 1 < len(sections[k]):
                 longer = length - parts[k].length + sections[k][choice[k] + 1].length
                 heapq.heappush(pending, (longer, (*choice[:k], choice[k] + 1, *choice[k + 1 :]), k))
 
 
-def _section(
-    graph: Graph, source: int, width: int, spare: float, barriers: Floats, control: Control
+def _section_paths(
+    graph: Graph, source: int, count: int, detour: float, barriers: Floats, control: Control
 ) -> list[GraphPath]:
-    size = len(graph.points) * width
-    room = size + min(len(graph.ends) * width, 40 * size)
-    winding, parent, settled = np.zeros((3, size), dtype=np.int64)
-    heap = np.empty(room), np.empty(room, dtype=np.int64)
-    labels = _Labels(
-        width, np.full(size, math.inf), np.zeros(size), winding, parent, settled, *heap
-    )
-    bound = math.dist(graph.points[source], graph.points[source + 1]) + spare
-    _search(graph, source, source + 1, bound, barriers, labels, control.stop)
-    control.check()
-    paths = []
-    for last in range((source + 1) * width, (source + 2) * width):
-        if settled[last]:
+    """From one stop to the next, shortest first, each without its first node.
+
+    Node i owns the `count` labels from i * count on. A search that fills its heap starts again
+    with a larger one.
+    """
+    target = source + 1
+    bound = math.dist(graph.points[source], graph.points[target]) + detour
+    room, finished = _HEAP_ENTRIES_PER_LABEL * len(graph.points) * count + 1, False
+    while not finished:
+        labels = np.zeros(len(graph.points) * count, _LABEL)
+        labels["length"] = math.inf
+        heap = _Heap(np.empty(room), np.empty(room, dtype=np.int64))
+        finished = _search(graph, source, target, bound, barriers, labels, heap, control.stop)
+        control.check()
+        room *= 4
+    paths, parents = [], labels["parent"]
+    for last in range(target * count, (target + 1) * count):
+        if labels["settled"][last]:
             nodes, label = [], last
-            while parent[label] >= 0:
-                nodes.append(int(label // width))
-                label = parent[label]
-            length, is_stop = float(labels.length[last]), [False] * (len(nodes) - 1) + [True]
-            paths.append(GraphPath(nodes[::-1], length, (int(winding[last]),), is_stop))
+            while parents[label] != _NONE:
+                nodes.append(int(label // count))
+                label = parents[label]
+            length, signature = float(labels["length"][last]), int(labels["signature"][last])
+            is_stop = [False] * (len(nodes) - 1) + [True]
+            paths.append(GraphPath(nodes[::-1], length, (signature,), is_stop))
     return sorted(paths, key=lambda path: path.length)
 
 
@@ -105,79 +119,94 @@ def _search(
     target: int,
     bound: float,
     barriers: Floats,
-    labels: _Labels,
-    stop: Ints,
-) -> None:
-    """A* that keeps a label unless a shorter one has its winding and is no longer without a fix."""
-    start, goal = source * labels.width, graph.points[target]
-    labels.length[start], labels.parent[start] = 0.0, -1
-    size, arrivals = _push(labels, 0, 0.0, start), 0
-    while size and arrivals < labels.width and not stop[0]:
-        label = labels.items[0]
-        size = _pop(labels, size)
-        if labels.settled[label]:
+    labels: Records,
+    heap: _Heap,
+    cancelled: Ints,
+) -> bool:
+    """Settles the target's labels. Returns False if the heap was too small for that."""
+    count, goal = len(labels) // len(graph.points), graph.points[target]
+    labels[source * count].length, labels[source * count].parent = 0.0, _NONE
+    size, arrivals = _push(heap, 0, 0.0, source * count), 0
+    while size and arrivals < count and not cancelled[0]:
+        index = heap.labels[0]
+        size, label, node = _pop(heap, size), labels[index], index // count
+        if label.settled:
             continue
-        labels.settled[label], node = 1, label // labels.width
+        label.settled = True
         if node == target:
             arrivals += 1
             continue
-        for link in range(graph.first[node], graph.first[node + 1]):
-            cost, onto = graph.costs[link], graph.ends[link, 1]
-            length = labels.length[label] + cost[LENGTH]
+        for i in range(graph.first_link[node], graph.first_link[node + 1]):
+            link = graph.links[i]
+            length, onto = label.length + link.length, link.target
             north, east = graph.points[onto, 0] - goal[0], graph.points[onto, 1] - goal[1]
             estimate = length + math.sqrt(north * north + east * east)
-            if estimate > bound or labels.blind[label] > cost[MAX_BLIND] or onto == source:
+            if estimate > bound or label.unaided > link.max_unaided or onto == source:
                 continue
-            blind = 0.0 if onto == target else labels.blind[label] * cost[CARRY] + cost[TAIL]
-            winding = labels.winding[label] + graph.windings[link]
-            slot = _slot(labels, onto, length, blind, winding)
-            if slot >= 0 and size < len(labels.keys) and not _barred(graph, link, barriers):
-                labels.length[slot], labels.blind[slot] = length, blind
-                labels.winding[slot], labels.parent[slot] = winding, label
-                size = _push(labels, size, estimate, slot)
+            unaided = label.unaided * link.never_aided + link.unaided_tail
+            if onto == target:
+                unaided = 0.0  # Arrivals compete by length and class alone.
+            signature = label.signature + link.signature
+            slot = _label_to_replace(labels, onto * count, count, length, unaided, signature)
+            if slot != _NONE and not _is_barred(graph, i, barriers):
+                if size == len(heap.keys):
+                    return False
+                new = labels[slot]
+                new.length, new.unaided = length, unaided
+                new.signature, new.parent = signature, index
+                size = _push(heap, size, estimate, slot)
+    return True
 
 
 @inner
-def _barred(graph: Graph, link: int, barriers: Floats) -> bool:
+def _is_barred(graph: Graph, link: int, barriers: Floats) -> bool:
     a, b = link_ends(graph, link)
-    for wall in barriers:  # noqa: SIM110  (compiled code has no generators)
-        if crossing(a, b, (wall[0], wall[1]), (wall[2], wall[3])) >= 0.0:
+    for ends in barriers:
+        if crossing(a, b, (ends[0, 0], ends[0, 1]), (ends[1, 0], ends[1, 1])) >= 0.0:
             return True
     return False
 
 
 @inner
-def _slot(labels: _Labels, node: int, length: float, blind: float, winding: int) -> int:
-    """The label that a new path should replace, or -1."""
-    worst, longest = -1, length
-    for label in range(node * labels.width, (node + 1) * labels.width):
-        other = labels.length[label]
-        if other < math.inf and labels.winding[label] == winding:
-            if other <= length * (1 + 1e-12) and labels.blind[label] <= 1.15 * blind:
-                return -1
-            if other > length and labels.blind[label] >= blind and not labels.settled[label]:
-                return label
-        if other > longest and not labels.settled[label]:
-            worst, longest = label, other
+def _label_to_replace(
+    labels: Records, first: int, count: int, length: float, unaided: float, signature: int
+) -> int:
+    """Which of a node's labels a new path takes, if any.
+
+    It takes none if a path of its class is as short and as lately fixed. It takes that of a path
+    of its class which is worse in both, and otherwise that of the longest path which is longer.
+    """
+    worst, longest = _NONE, length
+    for i in range(first, first + count):
+        other = labels[i]
+        if other.length < math.inf and other.signature == signature:
+            if other.length <= length * _SAME_LENGTH and other.unaided <= _SAME_UNAIDED * unaided:
+                return _NONE
+            if other.length > length and other.unaided >= unaided and not other.settled:
+                return i
+        if other.length > longest and not other.settled:
+            worst, longest = i, other.length
     return worst
 
 
 @inner
-def _push(labels: _Labels, size: int, key: float, item: int) -> int:
-    keys, items, i = labels.keys, labels.items, size
+def _push(heap: _Heap, size: int, key: float, label: int) -> int:
+    """Returns the new size, as `_pop` does."""
+    keys, labels, i = heap.keys, heap.labels, size
     while i and keys[(i - 1) // 2] > key:
-        keys[i], items[i], i = keys[(i - 1) // 2], items[(i - 1) // 2], (i - 1) // 2
-    keys[i], items[i] = key, item
+        parent = (i - 1) // 2
+        keys[i], labels[i], i = keys[parent], labels[parent], parent
+    keys[i], labels[i] = key, label
     return size + 1
 
 
 @inner
-def _pop(labels: _Labels, size: int) -> int:
-    keys, items, last, i = labels.keys, labels.items, size - 1, 0
+def _pop(heap: _Heap, size: int) -> int:
+    keys, labels, last, i = heap.keys, heap.labels, size - 1, 0
     while 2 * i + 1 < last:
         child = 2 * i + 1 + int(2 * i + 2 < last and keys[2 * i + 2] < keys[2 * i + 1])
         if keys[child] >= keys[last]:
             break
-        keys[i], items[i], i = keys[child], items[child], child
-    keys[i], items[i] = keys[last], items[last]
+        keys[i], labels[i], i = keys[child], labels[child], child
+    keys[i], labels[i] = keys[last], labels[last]
     return last

@@ -1,0 +1,122 @@
+"""The one place where a draft is flown and judged.
+
+Everything else in the planner only proposes waypoints, by models that may be as rough as they
+like. Whether a route is valid is decided here, by the trajectory, filter and peak search that
+evaluate a caller's own route.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pdvg_service.engine.analysis.evaluation import Evaluator
+from pdvg_service.engine.analysis.peaks import PeakSearch
+from pdvg_service.engine.filter.covariance import Filter
+from pdvg_service.engine.filter.snapshot import SNAPSHOT
+from pdvg_service.engine.filter.spans import SpanBlock, snapshots_at, span_blocks
+from pdvg_service.engine.planning.draft import Draft
+from pdvg_service.engine.planning.trial import RiskPeaks, Trial
+from pdvg_service.engine.trajectory.fillet import STRAIGHT
+from pdvg_service.engine.trajectory.motion import Flight
+from pdvg_service.engine.trajectory.route import PIECES_PER_LEG, fly_legs, measure_legs
+from pdvg_service.engine.types.arrays import Floats, Ints
+from pdvg_service.engine.types.control import Control
+from pdvg_service.engine.types.errors import WorkLimitExceeded
+from pdvg_service.engine.types.inputs import PlanningTask
+from pdvg_service.engine.types.scenario import Scenario
+
+MARGIN = 1e-3
+"""The share of the threshold by which a plan stays below it. A reported peak is that accurate."""
+_PEAK_TOLERANCE = 1e-4
+"""The share of the threshold to within which a trial finds its peaks."""
+_NOTED_RISK = 0.25
+"""The share of the limit above which a trial notes a peak. One step seldom lifts a lower one over
+the limit, and if it does, the next trial notes it."""
+_TURN_PER_PEAK = 0.15
+"""Radians. A turn sweeps the radar across the pattern, so each such sector has its own peak."""
+_DRAFT_LEEWAY = 1.5
+"""A draft may fly this many times the longest duration allowed, since it may yet be shortened."""
+_SECONDS_PER_HOUR = 3600
+
+
+class Judge:
+    def __init__(self, scenario: Scenario, task: PlanningTask, control: Control) -> None:
+        self._scenario, self._task, self._control = scenario, task, control
+        self.evaluator = Evaluator(scenario, control)
+        self.limit = scenario.limit.threshold * (1 - MARGIN)
+        """The highest risk that a plan may have."""
+        self.trial_limit = self.limit * (1 - 2 * _PEAK_TOLERANCE)
+        """The highest that a trial may show, allowing for the tolerance on its peaks."""
+
+    def check_length(self, length: float, leeway: float = 1.0) -> None:
+        """Raises WorkLimitExceeded if so many metres take longer to fly than the task allows."""
+        seconds, most = length / self._scenario.aircraft.speed, self._task.max_duration
+        if seconds > leeway * most:
+            hours, limit = seconds / _SECONDS_PER_HOUR, most / _SECONDS_PER_HOUR
+            raise WorkLimitExceeded(f"The route takes {hours:.4g} h, and the limit is {limit:g} h.")
+
+    def fly(self, draft: Draft) -> Trial:
+        """Flies a draft, even an unflyable one, and notes what an optimiser needs to mend it."""
+        aircraft, control = self._scenario.aircraft, self._control
+        legs = measure_legs(aircraft, draft.points)
+        flight = fly_legs(aircraft, legs)
+        self.check_length(flight.length, _DRAFT_LEEWAY)
+        nav = self.evaluator.filter_on(flight)
+        peaks, peak_risk = self._risk_peaks(flight, nav)
+        with control.stage("regions"):
+            incursions = self.evaluator.airspace.violations(flight, control)
+        valid = legs.flyable and not incursions and peak_risk <= self.trial_limit
+        outages = nav.outages.reshape(-1, 2)
+        return Trial(draft, legs, flight, outages, peaks, peak_risk, incursions, valid)
+
+    def confirm(self, trial: Trial) -> Trial | None:
+        """The trial with its exact peak, if it passes the search that every evaluation makes."""
+        if not trial.valid:
+            return None
+        self.check_length(trial.flight.length)
+        nav = self.evaluator.filter_on(trial.flight)
+        found = self.evaluator.examine(trial.flight, nav, np.empty(0), with_states=False)
+        peak = float(found.peak_values["risk"].max(initial=0.0))
+        if peak <= self.limit and not found.stretches:
+            return replace(trial, peak_risk=peak)
+        return None
+
+    def _risk_peaks(self, flight: Flight, nav: Filter) -> tuple[RiskPeaks, float]:
+        """The local peaks, and the highest risk of all."""
+        evaluator, control = self.evaluator, self._control
+        found = [RiskPeaks(np.empty(0, np.int64), np.empty(0, SNAPSHOT), np.empty(0))]
+        if not self._scenario.radars:
+            return found[0], 0.0
+        search = PeakSearch(evaluator.exposure, nav, control)
+        highest, floor = 0.0, _NOTED_RISK * self.limit
+        for block in span_blocks(nav, evaluator.navigator.initial, control):
+            peaks = search.span_peaks(block, floor, _PEAK_TOLERANCE)
+            risks, times = peaks["risk"], peaks["time"]
+            highest = max(highest, risks.max())
+            radar, span = _local_peaks(flight, block, risks, floor)
+            snapshots = snapshots_at(nav, block, times[radar, span], control)
+            found.append(RiskPeaks(radar, snapshots, risks[radar, span]))
+        return RiskPeaks(*map(np.concatenate, zip(*found, strict=True))), float(highest)
+
+
+def _local_peaks(
+    flight: Flight, block: SpanBlock, risks: Floats, floor: float
+) -> tuple[Ints, Ints]:
+    """The radar and the span of each local maximum above `floor`, given (radars, spans) risks.
+
+    Each leg, and each sector of a turn, has maxima of its own, since other waypoints move them.
+    """
+    near = np.flatnonzero(risks.max(axis=1) > floor)
+    risks, middles = risks[near], block.snapshots[:, 1]
+    piece = np.searchsorted(flight.motion.times, middles["time"], side="right") - 1
+    leg, straight = piece // PIECES_PER_LEG, piece % PIECES_PER_LEG == STRAIGHT
+    sector = np.floor(middles["attitude"][:, 2] / _TURN_PER_PEAK)
+    apart = (np.diff(leg) != 0) | np.diff(straight) | (np.diff(sector) != 0)
+    crest = risks > floor
+    crest[:, 1:] &= apart | (risks[:, 1:] > risks[:, :-1])
+    crest[:, :-1] &= apart | (risks[:, :-1] >= risks[:, 1:])
+    # Fixes make a sawtooth of small crests: of those in one piece of a turn, keep the highest.
+    new = np.append(True, apart | (np.diff(piece) != 0))
+    highest = np.maximum.reduceat(risks, np.flatnonzero(new), axis=1)[:, np.cumsum(new) - 1]
+    radar, span = np.nonzero(crest & ((risks == highest) | straight))
+    return near[radar], span

@@ -1,0 +1,112 @@
+"""Constraints that keep a route in the free space: its waypoints, its legs and its fillets."""
+
+import math
+
+import numpy as np
+import shapely
+
+from pdvg_service.engine.airspace.edges import Edges, Shape
+from pdvg_service.engine.planning.draft import STOP, norms
+from pdvg_service.engine.planning.problem import Problem
+from pdvg_service.engine.planning.refined import tuning
+from pdvg_service.engine.planning.refined.constraints.corner import (
+    CORNER_COORDINATES,
+    fill_fillet_gaps,
+)
+from pdvg_service.engine.planning.refined.constraints.linearised import (
+    Constraints,
+    corner_gradients,
+    from_boundary,
+    leg_gradients,
+)
+from pdvg_service.engine.planning.refined.constraints.nearest_edge import nearest_edges
+from pdvg_service.engine.planning.trial import Trial
+from pdvg_service.engine.trajectory.route import turn_limits
+from pdvg_service.engine.types.arrays import Floats, Ints
+
+TINY_GAP = 1e-9
+"""Metres. Stands in for a gap of 0, which has no direction."""
+_END_OF_LEG = 1e-9
+"""A corner within this fraction of a leg's end is not beside the leg."""
+
+
+def boundary_constraints(problem: Problem, trial: Trial) -> list[Constraints]:
+    space, constraints = problem.free_space, []
+    if problem.airspace.subjects:
+        movable = np.flatnonzero(trial.draft.roles != STOP)
+        constraints.append(
+            waypoint_constraints(
+                trial, movable, space.allowed, space.edges, problem.standoff, inside=True
+            )
+        )
+    if len(space.corners.points):
+        constraints += [_leg_constraints(problem, trial), _fillet_constraints(problem, trial)]
+    return constraints
+
+
+def waypoint_constraints(
+    trial: Trial, chosen: Ints, shape: Shape, edges: Edges, gap: float | Floats, *, inside: bool
+) -> Constraints:
+    """The chosen waypoints stay inside a shape, or outside it, by a gap from its nearest edge."""
+    points, stations = trial.draft.points[chosen], chosen.astype(float)
+    feet, _ = nearest_edges(edges, points)
+    distance = np.maximum(norms(points - feet), TINY_GAP)
+    distance *= np.where(shapely.contains_xy(shape, *points.T) == inside, 1, -1)
+    outward = (feet - points) / distance[:, None]
+    gradients = leg_gradients(len(trial.draft.points), stations, outward)
+    return from_boundary(gap - distance, gradients, stations, feet)
+
+
+def _leg_constraints(problem: Problem, trial: Trial) -> Constraints:
+    """The boundary's corners beside each leg stay on their side of it."""
+    space, legs, points = problem.free_space, trial.legs, trial.draft.points
+    corners = space.corners.points
+    stations, normals, gaps, obstacles = [], [], [], []
+    for i, heading in enumerate(legs.headings.tolist()):
+        cos, sin = math.cos(heading), math.sin(heading)
+        offsets, right = corners - points[i], np.array([-sin, cos])
+        fraction, aside = offsets @ (np.array([cos, sin]) / legs.lengths[i]), offsets @ right
+        abeam = (fraction > _END_OF_LEG) & (fraction < 1 - _END_OF_LEG)
+        near = np.flatnonzero(abeam & (np.abs(aside) < legs.lengths[i]))
+        sides = np.sign(aside[near])
+        # A leg that touches or cuts an obstacle leaves it past the corners that face that way.
+        feet = corners[near] - aside[near, None] * right
+        cut = np.abs(aside[near]) < tuning.TOUCHING * problem.standoff
+        cut |= ~shapely.contains_xy(space.allowed, *feet.T)
+        sides[cut] = -np.sign(space.outward[near[cut]] @ right)
+        for side in (-1, 1):
+            mine = near[sides == side]
+            # A shifting leg meets the nearest corner first, and a swinging one that at the least
+            # angle from its end. The square root ranks them by a blend of the two.
+            room = side * aside[mine] / np.minimum(fraction[mine], 1 - fraction[mine]) ** 0.5
+            mine = mine[np.argsort(room)[: tuning.CORNERS_PER_LEG]]
+            stations.append(i + fraction[mine])
+            normals.append(np.tile(side * right, (len(mine), 1)))
+            gaps.append(side * aside[mine])
+            obstacles.append(corners[mine])
+    where = np.concatenate(stations)
+    gradients = leg_gradients(len(points), where, np.concatenate(normals))
+    excess = problem.standoff - np.concatenate(gaps)
+    return from_boundary(excess, gradients, where, np.concatenate(obstacles))
+
+
+def _fillet_constraints(problem: Problem, trial: Trial) -> Constraints:
+    """The boundary's corners inside each turn stay inside its fillet."""
+    legs, points, corners = trial.legs, trial.draft.points, problem.free_space.corners.points
+    waypoints, obstacles = [np.empty(0, dtype=np.int64)], [np.empty((0, 2))]
+    for i in np.flatnonzero(legs.turns).tolist():
+        offsets, shorter_leg = corners - points[i], legs.lengths[i - 1 : i + 1].min()
+        distance = norms(offsets)
+        inside = distance < 2 * legs.setbacks[i] + tuning.FILLET_SURROUNDINGS * shorter_leg
+        for heading in legs.headings[i - 1 : i + 1].tolist():
+            aside = offsets @ np.array([-math.sin(heading), math.cos(heading)])
+            inside &= aside * np.sign(legs.turns[i]) > -problem.standoff
+        near = np.flatnonzero(inside)
+        near = near[np.argsort(distance[near])][:: max(len(near) // tuning.CORNERS_PER_FILLET, 1)]
+        waypoints.append(np.full(len(near), i))
+        obstacles.append(corners[near])
+    at, vertices = np.concatenate(waypoints), np.concatenate(obstacles)
+    gaps, local = np.empty(len(at)), np.empty((len(at), CORNER_COORDINATES))
+    fill_fillet_gaps(points, *turn_limits(problem.aircraft), at, vertices, gaps, local)
+    gradients = corner_gradients(len(points), at, -local)
+    return from_boundary(problem.standoff - gaps, gradients, at.astype(float), vertices)

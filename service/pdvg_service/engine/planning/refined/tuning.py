@@ -1,0 +1,213 @@
+"""The refined method's tuning constants, each with its unit and its reason.
+
+None of them can make an invalid route pass, since the judge uses none. They trade the length of
+the plan against the time to find it. Those that are not derived here were chosen by trial on the
+fields of `benchmarks.routes`, which is the way to test a change. Numerical tolerances, and the
+constants of compiled code, stand beside the code that uses them.
+"""
+
+# --- The search over roadmaps and homotopy classes
+
+PATHS_PER_SECTION = 12
+"""Alternatives between two stops. The graph search's time and memory grow in proportion."""
+MOST_PATHS = 48
+"""Combinations of those alternatives that are listed for a route with via points."""
+PATIENCE = 6
+"""Attempts on one roadmap after the last that gained. Later paths are longer, and seldom win."""
+PATIENCE_WITHOUT_ROUTE = 16
+"""The same while there is no route, when giving up costs far more."""
+SCALED_IMPATIENCE = 3
+"""Divides the patience on a roadmap with shrunken ranges, many of whose gaps are not real."""
+WORTHWHILE_GAIN = 1e-4
+"""The share of the length that an attempt must save to count as a gain."""
+ESTIMATE_ERROR = 1e-3
+"""A roadmap's path is tried if it is less than this share longer than the best route."""
+CIRCLING_SCALES = (0.93, 0.8)
+"""Of the detection ranges. Each is tried if circling a radar can come at least half that near."""
+ABEAM = 0.3
+"""Radians from the beam within which a radar lies while a route of corners circles it."""
+LAST_RESORT_SCALES = (0.965, 0.87, 0.75)
+"""Between and below the circling scales, for fresh first guesses when there is still no route."""
+DIMMEST_SCALE = 0.9
+"""The last scale is this share of the dimmest bearing's range, since a bank may dim it further."""
+DRIFT_PASSES = ((1.3, 3e-4), (3.0, 3e-3))
+"""For each roadmap that counts drift: the factor by which it understates the drift, and the share
+of the length that drift must have cost to call for it. Turns reveal tilt, so a real route can
+drift much less than the straight flight from which the drift is estimated."""
+NEAR_MISS = 0.035
+"""The share of the range within which a failure may be due only to where the corners fell."""
+RESPACED_TURNS = (0.12, 0.08)
+"""Radians per corner when a near miss is tried again: one coarser than FINEST_TURN, one finer."""
+PINCH_RANGE, PINCH_METRES = 1e-3, 1.0
+"""An obstacle presses on a failed route within this share of its range, plus these metres."""
+
+# --- The roadmap's nodes and links
+
+RING_VERTICES = 36
+"""A ring's polygon then stands 0.4% off its circle. Links grow with the square of this."""
+RING_SCALE = 0.9975
+"""Makes a path round that polygon as long as one round the circle: (π/36) / tan(π/36)."""
+RING_STEPS = (0.12, 0.4, 1.0)
+"""Rings at these shares of the way from the passing distance to the farthest detection range.
+They are closest at the inside, where the shortest routes run."""
+RING_SPACING = 1.015
+"""The least ratio between the radii of a radar's rings. Closer ones would add no new path."""
+DRIFT_BERTHS = (1.02, 1.06, 1.14, 1.3, 1.6)
+"""More rings, in passing distances, to allow for drift. Each doubles the step before it."""
+LINK_LENIENCE = 0.99
+"""Links are tested at this share of the ranges, so that polygons close no narrow corridor."""
+TANGENT_SLACK = 3
+"""Standoffs by which a link may miss being tangent, since nodes stand off their corners."""
+ESCAPE_HEADINGS = 72
+"""Courses, 5° apart, on which to leave a stop that a radar detects on some headings."""
+ESCAPE_BERTH = 1.02
+"""Those courses end at this many times the farthest range, where any turn is safe."""
+MOST_ESCAPE_NODES = 20 * ESCAPE_HEADINGS
+"""Bounds the roadmap's size when there are many via points."""
+
+# --- Drift, and the fixes that undo it
+
+FIXES_TO_SETTLE = 3
+"""Fixes to get on the way out of an outage, and again on the way back. The first corrects only
+position; velocity and tilt take a few."""
+FIX_NODES_PER_OUTAGE, FIX_NODES_PER_ROUTE = 32, 40
+"""Fix nodes are no further apart than this fraction of their outline, or of the direct route."""
+MOST_FIX_NODES = 300
+"""They link in every direction, so the roadmap grows with the square of this."""
+OUTLINE_DETAIL = 50
+"""Details of an outline that are this many times smaller than the nodes' spacing are ignored."""
+SETTLING_TIME = 600.0
+"""Seconds of fixes before the outage from which drift is estimated, to calibrate the IMU."""
+DRIFT_CURVE_LENGTHS = 2
+"""That outage is this many times as long as the direct route, to cover detours."""
+DRIFT_CURVE_POINTS = 200
+"""Spaced geometrically, they are a few percent apart, and so need no interpolation."""
+DRIFT_POWER = 2.5
+"""Position sigma grows about as this power of time: 2 from tilt, and 3 from gyro bias."""
+NEGLIGIBLE_DRIFT = 1e-4
+"""The share of the range below which drift is left out of a constraint's gradient."""
+DRIFT_TO_BLAME = 1e-3
+"""The share of the range above which drift is blamed for a violation."""
+HIGHEST_PRICE = 2.0
+"""Metres of route that a metre of drift can cost: out and back. A higher multiplier is PENALTY."""
+LEAST_INCIDENCE = 0.1
+"""The sine of the shallowest crossing of an outage's edge. A shallower one slides without bound."""
+LEAST_FIX_INCIDENCE = 0.2
+"""Even a fix waypoint with no turn keeps this share of the fix depth from the outage."""
+EDGES_PER_FIX = 8
+"""The nearest edges of an outage that constrain a fix waypoint."""
+
+# --- Constraints on turns and boundaries
+
+TURN_WEIGHT = 4.0
+"""A fillet that does not fit is flown too steeply, which spoils the rest, so it is mended first."""
+WATCHED_SPARE = 0.6
+"""A leg with more than this share left straight is unlikely to be outgrown in one step."""
+LEAST_SPARE = 2e-3
+"""The share of a leg that is kept straight, against the error of the linearisation."""
+WATCHED_TURN, SHARPEST_TURN = 0.7, 0.999
+"""Shares of the sharpest turn allowed: from which a corner is constrained, and to which."""
+GENTLE_TURN = 0.3
+"""Radians. One step could reverse a gentler corner."""
+STEP_TO_BOUNDARY = 0.9
+"""A step may go this share of the way to where its linearisation ceases to hold."""
+TOUCHING = 0.25
+"""Standoffs within which a corner of a boundary is on neither side of a leg."""
+CORNERS_PER_LEG = 8
+"""The boundary's corners that constrain each side of a leg. The rest are behind these."""
+CORNERS_PER_FILLET = 32
+"""About this many, evenly chosen, constrain a fillet round a finely drawn region."""
+FILLET_SURROUNDINGS = 0.2
+"""Corners constrain a fillet within two setbacks plus this share of a leg: about one step."""
+
+# --- The quadratic programme
+
+PENALTY = 20.0
+"""Metres of route that a metre of violation is worth. It must exceed every true multiplier."""
+LONGEST_SLIDE = 0.25
+"""The share of its shorter leg that a waypoint may move along the route, so none passes another."""
+SLIDE_STIFFNESS = 0.02
+"""Sliding leaves the length unchanged, so it needs some stiffness to keep the step bounded."""
+BEND_STIFFNESS = 1.5
+"""Over that of the length alone: the obstacles' curvature adds to it."""
+WINDOW = 64
+"""Waypoints that move together. The solver's time grows with the cube of this."""
+MOST_WAYPOINTS = 600
+"""A longer route is not optimised: the gradients are dense, and grow with the square of this."""
+
+# --- Step control
+
+MOST_ITERATIONS = 80
+"""In one optimisation. Most end far sooner, and the best valid iterate is kept in any case."""
+FIRST_TRUST, RESTART_TRUST = 0.3, 0.2
+"""The trust radius, as a share of a waypoint's shorter leg: at first, and at least after new
+waypoints. A leg then swings by little enough for the gradients to hold."""
+TRUST_GROWTH, TRUST_CUT = 1.5, 2
+"""It grows after a good step, and shrinks faster after a poor one so that it cannot cycle."""
+WEIGHT_GROWTH, WEIGHT_CUT = 1.3, 3
+"""The same for the weight on length, which starts at 1."""
+RESTART_WEIGHT = 0.25
+"""The least weight after new waypoints, which have length to save that the old ones had not."""
+LEAST_WEIGHT = 0.02
+"""Four harmful steps in a row take the weight below this, and end the optimisation."""
+MERIT_PENALTY = PENALTY / 4
+"""Metres per metre of violation, in judging a step. It is below PENALTY so that a good step is not
+condemned for the small violation that the constraints' curvature leaves."""
+SLOW_RESTORATION = 0.7
+"""A restoring step that leaves over this share of the violation shows the gradients to be poor."""
+MARGIN_GROWTH, WIDEST_MARGIN = 1.5, 0.05
+"""Steps then aim further below the limit, by this factor each time, up to this share of it."""
+BLOCKED_STEP = 0.3
+"""A step is blocked if even its linear model leaves over this share of the violation."""
+PROGRESS = 0.85
+"""A trial makes progress if its violation is under this share of the least so far."""
+MOST_STALLS = 3
+"""Blocked steps without progress, in a row, after which the waypoints must change."""
+CONVERGED, SETTLED = 1.5e-5, 2e-4
+"""Shares of the length. When steps promise less, it is time to stop, and time to refine."""
+MOST_HALVINGS = 12
+"""Of a step that leaves the free space. By then it is too small to matter."""
+SAVINGS_TO_COME = 3
+"""All later steps together are taken to save at most this many times what the next one does."""
+LEFT_BEFORE_REFINING, LEFT_AFTER_REFINING = 3e-3, 5e-4
+"""Shares of the length that more waypoints may yet save, before the first refinement and after."""
+
+# --- Adding and dropping waypoints
+
+FINEST_TURN = 0.1
+"""Radians. Such corners round a circle are longer than the arc by its square over 12: 0.08%."""
+WAYPOINT_COST = 4e-6
+"""The share of the route's length that one more waypoint must save."""
+DROPPED_BELOW, MERGED_BELOW = 0.25, 0.5
+"""Shares of that cost under which a waypoint goes. They are below 1 so that it does not return."""
+MERGED_SPARE = 0.02
+"""Corners merge when under this share of the leg between them is straight: they are one turn."""
+FIRST_TURN = 0.01
+"""Radians. A new waypoint starts with this turn, so that the gradients know which way it banks."""
+MOST_REFINEMENTS = 5
+"""Finer and coarser by turns. Each finer one halves the corners and quarters what they waste."""
+MOST_RESCUES = 3
+"""Changes of waypoints to get a stuck optimisation moving."""
+FUTILE_RESCUE = 0.75
+"""A rescue that leaves over this share of the violation is the last."""
+NEARLY_VALID = 0.015
+"""The share of the range within which a route is close enough to its end to be refined."""
+REFINEMENT_SPACING, RESCUE_SPACING = 0.15, 0.05
+"""The least distance of a new waypoint from a fillet, as a share of the range to its radar. That
+is about the angle of the corner that it will make."""
+ACTIVE_RANGE, ACTIVE_STANDOFFS = 0.01, 3
+"""A route presses on an obstacle within this share of its range, plus this many standoffs."""
+NEW_CORNER_SETBACKS = 2.5
+"""A new waypoint needs this many setbacks of a gentle corner to either side, for room to grow."""
+CUT_SETBACKS = 1.6
+"""The same for each half of the leg that cuts off a corner."""
+CUT_TOWARDS_CONTACT = 0.7
+"""A cut goes at most this share of the way to where a leg already presses on the radar."""
+CUTS_PER_LEG = 3
+"""A cut takes at most one such part of a leg, which leaves room for one at the other end."""
+SAMPLES_PER_RADIUS, SAMPLE_BOUNDS = 50, (20, 5000)
+"""A course is respaced from this many samples per range to the radar, within these bounds."""
+SMOOTHING_SAMPLES = 15
+"""The window that smooths its corners: 0.3 of the range, which spans about three of them."""
+IGNORED_TURNING = 0.05
+"""The share of one corner's angle that is too little to earn a waypoint."""

@@ -1,0 +1,65 @@
+"""A draft that has been flown and judged."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pdvg_service.engine.planning.draft import Draft, norms
+from pdvg_service.engine.trajectory.fillet import ARC, ROLL_OUT
+from pdvg_service.engine.trajectory.motion import Flight
+from pdvg_service.engine.trajectory.route import PIECES_PER_LEG, Legs
+from pdvg_service.engine.types.arrays import Floats, Ints, Records
+from pdvg_service.engine.types.results import Violation
+
+_JUST_BEFORE = 1e-9
+"""Keeps the station of the goal on the last leg."""
+
+
+class RiskPeaks(NamedTuple):
+    """The m local maxima of risk along a flight that come anywhere near the limit."""
+
+    radars: Ints
+    """(m,) the index of the radar."""
+    snapshots: Records
+    """(m,) the time, the pose and its covariance."""
+    risks: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    draft: Draft
+    legs: Legs
+    flight: Flight
+    outages: Floats
+    """(n, 2) the times at which the flight loses GPS and regains it."""
+    peaks: RiskPeaks
+    peak_risk: float
+    incursions: list[Violation]
+    """Into no-fly zones, and out of the planning limits."""
+    valid: bool
+
+    @cached_property
+    def waypoint_times(self) -> Floats:
+        """When each waypoint is passed. For a corner, that is the middle of its fillet."""
+        times = self.flight.motion.times
+        middles = (times[ARC::PIECES_PER_LEG] + times[ROLL_OUT::PIECES_PER_LEG]) / 2
+        return np.concatenate([[0.0], middles, times[-1:]])
+
+    def stations(self, times: Floats) -> Floats:
+        """Where on the route each time falls: the index of its leg plus the fraction flown."""
+        stations = np.interp(times, self.waypoint_times, np.arange(len(self.draft.points)))
+        return np.minimum(stations, len(self.legs.lengths) - _JUST_BEFORE)
+
+    def positions(self, times: Floats) -> Floats:
+        """(n, 2) north and east at each time."""
+        return self.flight.states(times)[:, :2]
+
+    def misses(self, waypoints: Ints) -> Floats:
+        """Metres by which the flight misses each of these waypoints, as its fillet cuts inside."""
+        return norms(self.positions(self.waypoint_times[waypoints]) - self.draft.points[waypoints])
+
+    def radars_over(self, limit: float) -> list[int]:
+        """The indices of the radars whose risk passes a limit."""
+        return sorted(set(self.peaks.radars[self.peaks.risks > limit].tolist()))
