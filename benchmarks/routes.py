@@ -29,8 +29,13 @@ class Score:
     ratio: float
     """The plan's length over the known route's; infinite if there is no plan."""
     sound: bool
+    """Whether there is a plan, and it passes the dense check."""
     waypoints: int
     seconds: float
+
+    @property
+    def solved(self) -> bool:
+        return bool(np.isfinite(self.ratio))
 
 
 def passes_dense_check(scenario: Scenario, waypoints: Floats) -> bool:
@@ -57,7 +62,7 @@ def score(field: Field, method: PlannerMethod) -> Score:
             field.scenario, PlanningTask(field.route[[0, -1]], method), Sampling(), Control()
         )
     except PlanningFailed:
-        return Score(np.inf, True, 0, time.perf_counter() - start)
+        return Score(np.inf, False, 0, time.perf_counter() - start)
     seconds = time.perf_counter() - start
     sound = passes_dense_check(field.scenario, found.waypoints)
     return Score(found.evaluation.length / field.length, sound, len(found.waypoints), seconds)
@@ -93,7 +98,7 @@ def main(count: int = 200, first: int = 0) -> None:
     print("|---" * 9 + "|")
     for method in (PlannerMethod.REFINED, PlannerMethod.PDVG):
         scores = [score(field, method) for field in fields]
-        solved = [s for s in scores if np.isfinite(s.ratio)]
+        solved = [s for s in scores if s.solved]
         ratios, seconds = np.array([s.ratio for s in solved]), [s.seconds for s in scores]
         cells = [
             method.name.lower(),

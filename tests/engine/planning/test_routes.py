@@ -1,4 +1,4 @@
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import networkx as nx
 import numpy as np
@@ -10,6 +10,7 @@ from benchmarks.fields import make_field
 from benchmarks.routes import CLOSE, passes_dense_check, score
 from pdvg_service.engine.models.cross_sections.constant import ConstantRcs
 from pdvg_service.engine.models.cross_sections.ellipsoid import EllipsoidRcs
+from pdvg_service.engine.models.radar import radar_table, slant_range
 from pdvg_service.engine.planning import plan
 from pdvg_service.engine.planning.corners import MAX_TURN, made_flyable
 from pdvg_service.engine.planning.draft import FREE, STOP, Draft
@@ -91,7 +92,7 @@ def test_generated_fields(seed):
     field = make_field(seed)
     refined, published = score(field, REFINED), score(field, PDVG)
     assert refined.sound
-    assert published.sound
+    assert published.sound == published.solved
     assert refined.ratio <= min(CLOSE, published.ratio)
 
 
@@ -291,6 +292,23 @@ def cluttered(seed):
     )
 
 
+def is_impossible(scenario, stops):
+    """Whether the stops are cut off from each other, even for an aircraft that turns on the spot,
+    navigates perfectly and always shows a radar its smallest cross section."""
+    free = shapely.box(-1e6, -1e6, 1e6, 1e6)
+    if scenario.planning_limits:
+        free = shapely.Polygon(scenario.planning_limits.vertices)
+    obstacles = [shapely.Polygon(zone.vertices) for zone in scenario.no_fly_zones]
+    a, b, c = astuple(scenario.aircraft.rcs)
+    smallest = np.pi * (a * b * c) ** 2 / max(a, b, c) ** 4
+    for site in radar_table(scenario.radars):
+        slant = slant_range(site, scenario.limit.threshold, smallest)
+        ground = np.sqrt(max(slant**2 - scenario.aircraft.altitude**2, 0.0))
+        obstacles.append(shapely.Point(site.position[:2]).buffer(ground))
+    parts = shapely.get_parts(free.difference(shapely.union_all(obstacles)))
+    return not any(shapely.intersects_xy(part, *stops.T).all() for part in parts)
+
+
 def check_cluttered(seed):
     scenario, stops = cluttered(seed)
     lengths = []
@@ -299,6 +317,7 @@ def check_cluttered(seed):
             found = planned(scenario, stops, method)
         except PlanningFailed as error:
             assert error.subjects
+            assert method is PDVG or is_impossible(scenario, stops)
             lengths.append(np.inf)
         else:
             assert passes_dense_check(scenario, found.waypoints)

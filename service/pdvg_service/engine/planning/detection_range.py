@@ -91,7 +91,9 @@ def _brightest_bearings(exposure: Exposure) -> Floats:
 
 
 @inner
-def allowed_log_snr(exposure: Exposure, voltage_threshold: float, log_sigma: float, target: float) -> float:
+def allowed_log_snr(
+    exposure: Exposure, voltage_threshold: float, log_sigma: float, target: float
+) -> float:
     """The ln S at which the risk is `target`, or a floor if the risk is higher at every S."""
     low, high = _FAINTEST_LOG_SNR, 2 * math.log(voltage_threshold + _SATURATION)
     below, above = 0.0, 1.0
@@ -119,7 +121,10 @@ def _fill_ranges(
     for r, radar in enumerate(exposure.radars):
         height, sigma = abs(radar.position[2] - down), math.sqrt(radar.log_constant_variance)
         allowed = allowed_log_snr(exposure, radar.voltage_threshold, sigma, target)
-        ground, least = (radar.snr_scale / math.exp(allowed)) ** 0.25, _NEAREST_GROUND_RANGE * height
+        ground, least = (
+            (radar.snr_scale / math.exp(allowed)) ** 0.25,
+            _NEAREST_GROUND_RANGE * height,
+        )
         for k, bearing in enumerate(bearings):
             for _ in range(_RANGE_ITERATIONS):
                 last = max(ground, least)

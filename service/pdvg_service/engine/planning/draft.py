@@ -62,4 +62,4 @@ def leg_lengths(points: Floats) -> Floats:
 
 def circle(centre: Floats, radius: float, vertices: int) -> Floats:
     """(vertices, 2) a regular polygon with its vertices on a circle, the first due north."""
-    return centre + radius * directions(np.arange(vertices) * (2 * math.pi / vertices))
+    return centre + radius * directions(np.linspace(0, 2 * math.pi, vertices, endpoint=False))

@@ -67,7 +67,9 @@ def initial_polygons(problem: Problem) -> list[RadarPolygon]:
     bearings = np.linspace(0, 2 * math.pi, task.polygon_vertices, endpoint=False)
     return [
         RadarPolygon(
-            radar.position[:2], bearings, np.full(len(bearings), _ground_range(problem, radar, pd, rcs))
+            radar.position[:2],
+            bearings,
+            np.full(len(bearings), _ground_range(problem, radar, pd, rcs)),
         )
         for radar in exposure.radars
     ]
