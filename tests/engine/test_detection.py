@@ -6,7 +6,7 @@ from scipy.special import erfc
 from pdvg_service.engine.compiled.vectors import body_to_ned
 from pdvg_service.engine.models.cross_sections.constant import ConstantRcs
 from pdvg_service.engine.models.cross_sections.ellipsoid import EllipsoidRcs
-from pdvg_service.engine.models.cross_sections.interface import Patch
+from pdvg_service.engine.models.cross_sections.interface import Patch, direction_at
 from pdvg_service.engine.models.cross_sections.pattern import (
     cross_section_bounds,
     cross_sections,
@@ -14,7 +14,12 @@ from pdvg_service.engine.models.cross_sections.pattern import (
 )
 from pdvg_service.engine.models.cross_sections.spikeball import SpikeballRcs
 from pdvg_service.engine.models.cross_sections.table import TableRcs
-from pdvg_service.engine.models.detector import detection_probability, detection_slope
+from pdvg_service.engine.models.detector import (
+    detection_probability,
+    detection_slope,
+    max_elasticity,
+    voltage_threshold_for,
+)
 from pdvg_service.engine.models.radar import radar_table, sight, slant_range
 from pdvg_service.engine.types.scenario import BOLTZMANN
 from tests.engine.plain import euler_map
@@ -51,7 +56,7 @@ def test_a_radar_ahead_abeam_and_astern(heading, bearing, area):
     direction = heading + np.radians(bearing)
     position = 5e4 * np.cos(direction), 5e4 * np.sin(direction), 0.0
     seen = see(EllipsoidRcs(a, b, c), (0, 0, 0, 0, 0, heading), position)
-    assert np.exp(1j * seen.azimuth) == pytest.approx(np.exp(1j * np.radians(bearing)))
+    assert np.exp(1j * seen.direction.azimuth) == pytest.approx(np.exp(1j * np.radians(bearing)))
     assert seen.rcs == pytest.approx(np.pi * (a * b / c if area == "nose" else b * c / a) ** 2)
     assert seen.snr == pytest.approx(164.7 * seen.rcs / (BOLTZMANN * 5e4**4))
 
@@ -85,7 +90,7 @@ def test_gradients_match_finite_differences(model):
 @pytest.mark.parametrize("down", [0.0, -1000.0])
 def test_results_are_finite_over_a_radar_and_at_zero_range(model, down):
     seen = see(model, (0, 0, down, 0, 0, 0.4))
-    assert np.isfinite([*seen[:5], *seen.radar_gradient, *seen.attitude_gradient]).all()
+    assert np.isfinite(np.hstack(seen)).all()
 
 
 @pytest.mark.parametrize("snr", [0.01, 3.0, 12.0, 40.0])
@@ -99,6 +104,15 @@ def test_probability_of_detection_its_slope_and_its_inverse(snr):
     assert detection_slope(bias, snr) == pytest.approx(change / 2e-5, rel=1e-6)
     distance = slant_range(radar_table([radar(0, 0)])[0], pd, 0.1)
     assert 164.7 * 0.1 / (BOLTZMANN * distance**4) == pytest.approx(snr, rel=1e-7)
+
+
+@pytest.mark.parametrize("false_alarm_probability", [0.5, 1e-2, 1e-9, 1e-30])
+def test_the_bound_on_the_elasticity_of_pd(false_alarm_probability):
+    threshold = voltage_threshold_for(false_alarm_probability)
+    log_snr = np.linspace(-10, 6, 4001)
+    log_pd = np.log(erfc(threshold - np.sqrt(np.exp(log_snr) + 0.5)))
+    steepest = (np.diff(log_pd) / np.diff(log_snr)).max()
+    assert steepest <= max_elasticity(threshold) <= 3 * steepest
 
 
 def test_a_table_of_one_row_is_periodic_pchip_in_decibels():
@@ -134,7 +148,9 @@ def test_a_table_holds_its_values_never_overshoots_and_has_no_kinks(seed):
     assert 10 * np.log10(outside) == pytest.approx(table.dbsm[-1])
 
 
-@pytest.mark.parametrize("model", MODELS, ids=lambda model: type(model).__name__)
+@pytest.mark.parametrize(
+    "model", [*MODELS, rough_table(1, rows=20)], ids=lambda model: type(model).__name__
+)
 def test_the_bounds_that_the_peak_search_relies_on(model):
     rng, pattern = np.random.default_rng(5), pattern_of(model)
     for _ in range(200):
@@ -148,5 +164,7 @@ def test_the_bounds_that_the_peak_search_relies_on(model):
             pattern, *(x + rng.uniform(-sweep, sweep, 200) for x in (azimuth, elevation))
         )
         with np.errstate(divide="ignore"):
-            bounds = cross_section_bounds(pattern, Patch(azimuth, rcs, sweep, sweep))[:3]
+            bounds = cross_section_bounds(
+                pattern, Patch(direction_at(azimuth, elevation), rcs, sweep, sweep)
+            )[:3]
         assert (np.abs(near).max(axis=0) <= np.multiply(bounds, 1 + 1e-9)).all()

@@ -13,6 +13,7 @@ from pdvg_service.engine.analysis.risk import (
     exposure_of,
 )
 from pdvg_service.engine.analysis.sampling import SampleTimes, sample_times
+from pdvg_service.engine.analysis.stretches import Stretch
 from pdvg_service.engine.compiled.simd import STATES
 from pdvg_service.engine.filter.covariance import (
     Filter,
@@ -31,7 +32,7 @@ from pdvg_service.engine.filter.spans import snapshots_at, span_blocks
 from pdvg_service.engine.trajectory.motion import Flight
 from pdvg_service.engine.types.arrays import Floats, Records
 from pdvg_service.engine.types.control import Control
-from pdvg_service.engine.types.errors import WorkLimitExceeded, require_finite
+from pdvg_service.engine.types.errors import WorkLimitExceeded
 from pdvg_service.engine.types.inputs import Sampling
 from pdvg_service.engine.types.results import Evaluation, Peak, Violation, ViolationKind
 from pdvg_service.engine.types.scenario import Scenario
@@ -51,7 +52,7 @@ class Findings:
     peak_states: Floats
     peak_values: Records
     """(r,) of type DETECTION."""
-    stretches: list[tuple[int, float, float]]
+    stretches: list[Stretch]
     warnings: tuple[str, ...]
 
     def with_peak_sample(
@@ -118,9 +119,6 @@ class Evaluator:
                     snapshots_at(nav, block, times[part], control, wanted),
                     part.stop,
                 )
-        # A risk that is not a number is never noted as a peak, so such a radar still has none.
-        highest = np.where(search.peaks["risk"] >= 0, search.peaks["risk"], np.nan)
-        require_finite("The risk", highest, earlier=self.exposure.radars["snr_scale"])
         values = detections_in_turn(self.exposure, np.arange(count), peaks)
         warnings = watch.warnings(flight.start_time)
         warnings += convexity_warnings(self.scenario.radars, values["pd"], values["pd_sigma"])
@@ -137,11 +135,11 @@ class Evaluator:
         violations += [
             Violation(
                 ViolationKind.DETECTION,
-                self.scenario.radars[r].name,
-                first,
-                min(last + INSTANT, flight.duration),
+                self.scenario.radars[stretch.radar].name,
+                stretch.start,
+                min(stretch.end + INSTANT, flight.duration),
             )
-            for r, first, last in found.stretches
+            for stretch in found.stretches
         ]
         violations.sort(key=lambda violation: violation.start_time)
         peaks = tuple(

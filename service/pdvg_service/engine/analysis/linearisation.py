@@ -1,22 +1,22 @@
 """Notices where navigation errors are too large for the linearised models."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from pdvg_service.engine.airspace.edges import nearest
+from pdvg_service.engine.analysis.view import line_of_sight
 from pdvg_service.engine.compiled.jit import inner, kernel
-from pdvg_service.engine.compiled.vectors import trace
+from pdvg_service.engine.compiled.vectors import Matrix, dot, trace
 from pdvg_service.engine.filter.snapshot import (
     Snapshot,
     attitude_covariance,
     euler_covariance,
     position_covariance,
-    position_of,
 )
 from pdvg_service.engine.filter.spans import SpanBlock
-from pdvg_service.engine.models.radar import MIN_RANGE
-from pdvg_service.engine.types.arrays import Floats, Records
+from pdvg_service.engine.models.radar import MIN_RANGE, RadarRecord
+from pdvg_service.engine.types.arrays import Floats, Records, record_type
 from pdvg_service.engine.types.scenario import Radar
 
 MAX_SHARE_OF_RANGE = 0.05
@@ -24,6 +24,8 @@ MAX_ATTITUDE_SIGMA = math.radians(5.0)
 MAX_SHARE_OF_PD = 0.35
 """P_D is convex: with a sigma of about this share of it, the true sigma is a tenth larger."""
 _NEGLIGIBLE_PD = 1e-3
+_EXCESS = record_type(worst=(), first_time=(), last_time=())
+"""The worst value past a limit, and the first and last time that the limit was passed."""
 
 
 def convexity_warnings(radars: tuple[Radar, ...], pd: Floats, pd_sigma: Floats) -> tuple[str, ...]:
@@ -42,74 +44,83 @@ class LinearisationWatch:
     """Feed it the blocks of one flight in order."""
 
     def __init__(self, radars: tuple[Radar, ...], table: Records) -> None:
-        self._radars, self._positions = radars, table["position"].copy()
-        self._found = np.tile([0.0, math.inf, 0.0], (len(radars) + 1, 1))
-        """The worst value, and the first and last time past the limit: per radar, then attitude."""
+        self._radars, self._table = radars, table
+        nothing = np.array([(0.0, math.inf, 0.0)], _EXCESS)
+        self._position, self._attitude = nothing.repeat(len(radars)), nothing
 
     def add(self, block: SpanBlock) -> None:
-        _watch(block.snapshots, self._positions, self._found)
+        _watch(block.snapshots, self._table, self._position, self._attitude)
 
     def warnings(self, start_time: float) -> tuple[str, ...]:
-        def between(rows: Floats) -> str:
-            first, last = rows[:, 1].min() + start_time, rows[:, 2].max() + start_time
+        def between(excesses: Records) -> str:
+            first = excesses["first_time"].min() + start_time
+            last = excesses["last_time"].max() + start_time
             return (
                 f"between {first:.0f} s and {last:.0f} s, so the sigma of P_D is unreliable there."
             )
 
-        warnings, position, attitude = [], self._found[:-1], self._found[-1:]
-        near = position[:, 0] > MAX_SHARE_OF_RANGE
+        warnings, shares = [], self._position["worst"]
+        near = shares > MAX_SHARE_OF_RANGE
         if near.any():
-            worst = int(position[:, 0].argmax())
             others = f" (and passes 5% for {near.sum() - 1} more)" if near.sum() > 1 else ""
             warnings.append(
-                f"A position sigma reaches {position[worst, 0]:.1%} of the range to "
-                f"{self._radars[worst].name}{others}. It is over 5% {between(position[near])}"
+                f"A position sigma reaches {shares.max():.1%} of the range to "
+                f"{self._radars[int(shares.argmax())].name}{others}. "
+                f"It is over 5% {between(self._position[near])}"
             )
-        if attitude[0, 0] > MAX_ATTITUDE_SIGMA:
+        if (sigma := self._attitude["worst"][0]) > MAX_ATTITUDE_SIGMA:
             warnings.append(
-                f"An attitude sigma reaches {math.degrees(attitude[0, 0]):.1f} degrees. "
-                f"It is over 5 degrees {between(attitude)}"
+                f"An attitude sigma reaches {math.degrees(sigma):.1f} degrees. "
+                f"It is over 5 degrees {between(self._attitude)}"
             )
         return tuple(warnings)
 
 
 @kernel
-def _watch(spans: Records, radars: Floats, found: Floats) -> None:
+def _watch(spans: Records, radars: Records, position: Records, attitude: Records) -> None:
     for span in spans:
         for half in range(2):
-            a, b = span[half], span[half + 1]
-            first, last = _position_sigma(a), _position_sigma(b)
+            sigmas = _position_sigma(span[half]), _position_sigma(span[half + 1])
             for r in range(len(radars)):
-                ground = radars[r, 0], radars[r, 1]
-                closest = nearest(position_of(a)[:2], position_of(b)[:2], ground)
-                if max(first, last) > MAX_SHARE_OF_RANGE * closest[1]:
-                    for u in (0.0, closest[0], 1.0):
-                        squares = MIN_RANGE**2
-                        for k in range(3):
-                            squares += (
-                                (1 - u) * a.position[k] + u * b.position[k] - radars[r, k]
-                            ) ** 2
-                        share = ((1 - u) * first + u * last) / math.sqrt(squares)
-                        _note(found[r], share, MAX_SHARE_OF_RANGE, (1 - u) * a.time + u * b.time)
+                _watch_range(radars[r], span[half], span[half + 1], sigmas, position[r])
         for snapshot in span:
-            most = MAX_ATTITUDE_SIGMA * math.cos(snapshot.attitude[1])
-            if trace(attitude_covariance(snapshot)) > most**2:
-                attitude = euler_covariance(snapshot)[1]
-                sigma = math.sqrt(max(attitude[0][0], attitude[1][1], attitude[2][2]))
-                _note(found[-1], sigma, MAX_ATTITUDE_SIGMA, snapshot.time)
+            # No Euler angle's sigma passes that of the whole of δθ over the cosine of the pitch.
+            harmless = MAX_ATTITUDE_SIGMA * math.cos(snapshot.attitude[1])
+            if trace(attitude_covariance(snapshot)) > harmless**2:
+                sigma = _largest_sigma(euler_covariance(snapshot)[1])
+                _note(attitude[0], sigma, MAX_ATTITUDE_SIGMA, snapshot.time)
+
+
+@inner
+def _watch_range(
+    radar: RadarRecord, first: Snapshot, last: Snapshot, sigmas: tuple[float, float], excess: Any
+) -> None:
+    """Looks at both ends, and at the closest approach, of the line between two snapshots."""
+    start, end = line_of_sight(radar, first), line_of_sight(radar, last)
+    change = end[0] - start[0], end[1] - start[1], end[2] - start[2]
+    start_squared, closing, moved = dot(start, start), -dot(start, change), dot(change, change)
+    closest = min(max(closing / moved, 0.0), 1.0) if moved > 0.0 else 0.0
+    for u in (closest, 0.0, 1.0):
+        range_squared = max(start_squared - 2 * u * closing + u * u * moved, 0.0) + MIN_RANGE**2
+        if max(sigmas) ** 2 <= MAX_SHARE_OF_RANGE**2 * range_squared and u == closest:
+            return
+        share = ((1 - u) * sigmas[0] + u * sigmas[1]) / math.sqrt(range_squared)
+        _note(excess, share, MAX_SHARE_OF_RANGE, (1 - u) * first.time + u * last.time)
 
 
 @inner
 def _position_sigma(snapshot: Snapshot) -> float:
-    c = position_covariance(snapshot)
-    return math.sqrt(max(c[0][0], c[1][1], c[2][2], 0.0))
+    return _largest_sigma(position_covariance(snapshot))
 
 
 @inner
-def _note(found: Floats, value: float, limit: float, time: float) -> None:
+def _largest_sigma(covariance: Matrix) -> float:
+    return math.sqrt(max(covariance[0][0], covariance[1][1], covariance[2][2], 0.0))
+
+
+@inner
+def _note(excess: Any, value: float, limit: float, time: float) -> None:
     if value > limit:
-        found[0], found[1], found[2] = (
-            max(found[0], value),
-            min(found[1], time),
-            max(found[2], time),
-        )
+        excess.worst = max(excess.worst, value)
+        excess.first_time = min(excess.first_time, time)
+        excess.last_time = max(excess.last_time, time)

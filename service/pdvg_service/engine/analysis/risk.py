@@ -5,16 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pdvg_service.engine.analysis.view import log_snr_sigma, view
 from pdvg_service.engine.compiled.jit import inner, kernel
-from pdvg_service.engine.compiled.vectors import apply, dot, matrix_at
 from pdvg_service.engine.filter.snapshot import (
-    ATTITUDE_BLOCK,
-    POSITION_BLOCK,
     Snapshot,
-    attitude_covariance,
-    position_covariance,
-    position_of,
-    to_ned_of,
 )
 from pdvg_service.engine.models.cross_sections.interface import Pattern
 from pdvg_service.engine.models.cross_sections.pattern import pattern_of
@@ -22,9 +16,7 @@ from pdvg_service.engine.models.detector import detection_probability, detection
 from pdvg_service.engine.models.radar import (
     RadarRecord,
     Sight,
-    position_variance,
     radar_table,
-    sight,
 )
 from pdvg_service.engine.types.arrays import Ints, Records, record_type
 from pdvg_service.engine.types.control import Control
@@ -83,23 +75,9 @@ def detections_in_turn(exposure: Exposure, radars: Ints, snapshots: Records) -> 
 
 @inner
 def observe(exposure: Exposure, radar: RadarRecord, snapshot: Snapshot) -> tuple[Sight, float]:
-    """What a radar sees of a snapshot, and the sigma of ln S.
-
-        σ_lnS² = Ga C Gaᵀ + Gr C_rr Grᵀ + (σ_cr / c_r)²
-
-    Ga is the gradient of ln S in the aircraft's errors δp and δθ, whose covariance is C, and Gr is
-    that in the radar's position.
-    """
-    seen = sight(exposure.pattern, radar, position_of(snapshot), to_ned_of(snapshot))
-    in_radar, in_attitude = seen.radar_gradient, seen.attitude_gradient
-    mixed = matrix_at(snapshot.covariance, POSITION_BLOCK, ATTITUDE_BLOCK)
-    variance = (
-        dot(in_radar, apply(position_covariance(snapshot), in_radar))
-        - 2 * dot(in_radar, apply(mixed, in_attitude))
-        + dot(in_attitude, apply(attitude_covariance(snapshot), in_attitude))
-    )
-    variance = max(variance, 0.0) + position_variance(radar, seen.radar_gradient)
-    return seen, math.sqrt(variance + radar.log_constant_variance)
+    """What a radar sees of a snapshot, and the sigma of ln S."""
+    seen = view(exposure.pattern, radar, snapshot)
+    return seen, log_snr_sigma(radar, snapshot, seen)
 
 
 @inner

@@ -28,6 +28,17 @@ def detection_slope(voltage_threshold: float, snr: float) -> float:
     return math.exp(-((voltage_threshold - root) ** 2)) * snr / (2 * root * math.sqrt(math.pi))
 
 
+@inner
+def max_elasticity(voltage_threshold: float) -> float:
+    """A bound on d ln P_D / d ln S, at any S.
+
+    With u = sqrt(S + 1/2) and x = b - u, it is S exp(-x²) / (√π u erfc x). Since exp(-x²) / erfc x
+    is under √π x + 1 for x > 0, that is under u (b - u + 1 / √π), a parabola in u with this top.
+    Where x < 0, P_D is over 1/2, and the elasticity is only falling.
+    """
+    return (voltage_threshold + 1 / math.sqrt(math.pi)) ** 2 / 4
+
+
 def snr_for(voltage_threshold: float, pd: float) -> float:
     """S = (b - erfcinv(2 P_D))² - 1/2, the inverse of `detection_probability` for 0 < P_D < 1.
 

@@ -43,9 +43,8 @@ class Sight(NamedTuple):
     """One radar's view of the aircraft."""
 
     distance: float
-    azimuth: float
-    """α, of the radar in the body frame."""
-    cos_elevation: float
+    direction: Direction
+    """Of the radar in the body frame."""
     rcs: float
     snr: float
     radar_gradient: Vector
@@ -81,20 +80,27 @@ def slant_range(radar: RadarRecord, pd: float, rcs: float) -> float:
 @inner
 def sight(pattern: Pattern, radar: RadarRecord, position: Vector, to_ned: Matrix) -> Sight:
     """The view of an aircraft at `position`, whose attitude is T. Of `radar`, only the position
-    and `snr_scale` are read.
+    and `snr_scale` are read."""
+    site = radar.position
+    offset = site[0] - position[0], site[1] - position[1], site[2] - position[2]
+    return sight_along(pattern, radar.snr_scale, offset, to_ned)
 
-        d = Tᵀ (p_radar - p)      R = |d|
+
+@inner
+def sight_along(pattern: Pattern, snr_scale: float, offset: Vector, to_ned: Matrix) -> Sight:
+    """The view from a radar at `offset` from the aircraft. The gradients are on the axes of the
+    offset, to which T takes body vectors.
+
+        d = Tᵀ offset             R = |d|
         α = atan2(d_y, d_x)       ε = atan2(d_z, hypot(d_x, d_y))
         S = c_r rcs(α, ε) / (k R⁴)
 
     The gradient of ln S in d is -4 / R along d, (∂ ln rcs / ∂α) / (R cos ε) towards greater
     azimuth, and (∂ ln rcs / ∂ε) / R towards greater elevation.
     """
-    site = radar.position
-    offset = site[0] - position[0], site[1] - position[1], site[2] - position[2]
     true_distance, direction = polar(apply(transpose(to_ned), offset))
     distance = max(true_distance, MIN_RANGE)
-    azimuth, sin_azimuth, cos_azimuth, sin_elevation, cos_elevation = direction
+    _, sin_azimuth, cos_azimuth, sin_elevation, cos_elevation = direction
     rcs, azimuth_slope, elevation_slope = cross_section(pattern, direction)
 
     outward = (-4 * cos_elevation - elevation_slope * sin_elevation) / distance
@@ -105,8 +111,8 @@ def sight(pattern: Pattern, radar: RadarRecord, position: Vector, to_ned: Matrix
         (elevation_slope * cos_elevation - 4 * sin_elevation) / distance,
     )
     gradient = apply(to_ned, in_body)
-    snr = radar.snr_scale * rcs / distance**4
-    return Sight(distance, azimuth, cos_elevation, rcs, snr, gradient, cross(offset, gradient))
+    snr = snr_scale * rcs / distance**4
+    return Sight(distance, direction, rcs, snr, gradient, cross(offset, gradient))
 
 
 @inner

@@ -31,4 +31,4 @@ class ConstantRcs(CrossSectionModel):
     @staticmethod
     @inner
     def bounds(pattern: Pattern, patch: Patch) -> Bounds:
-        return Bounds(patch.rcs, 0.0, 0.0, math.inf, math.inf)
+        return Bounds(patch.rcs, 0.0, 0.0, math.inf, math.inf, False)

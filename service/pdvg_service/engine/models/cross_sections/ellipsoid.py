@@ -61,9 +61,17 @@ class EllipsoidRcs(CrossSectionModel):
             min(brightest, highest_by_slopes(patch, azimuth_slope, elevation_slope)),
             azimuth_slope,
             elevation_slope,
-            min(MAX_PHASE_STEP, MAX_LOG_STEP / azimuth_slope) if azimuth_slope > 0.0 else math.inf,
-            min(MAX_PHASE_STEP, MAX_LOG_STEP / elevation_slope),
+            _step(azimuth_slope),
+            _step(elevation_slope),
+            False,
         )
+
+
+@inner
+def _step(slope: float) -> float:
+    """The lobe of a long ellipsoid is as narrow as its flanks are steep: 4 / slope between the
+    steepest points of the two."""
+    return min(MAX_PHASE_STEP, MAX_LOG_STEP / slope) if slope > 0.0 else math.inf
 
 
 @inner

@@ -16,8 +16,8 @@ from pdvg_service.engine.types.scenario import CrossSection
 
 NODE = record_type(log_rcs=(), azimuth_slope=(), elevation_slope=())
 """A model's value and slopes at one point of its grid."""
-SECTOR = record_type(rcs=(), azimuth_slope=(), elevation_slope=())
-"""Bounds on the rcs and the sizes of its slopes between two azimuths, at any elevation."""
+CELL = record_type(rcs=(), azimuth_slope=(), elevation_slope=())
+"""Bounds on the rcs, and on the sizes of its slopes, over a part of a grid."""
 
 MAX_PHASE_STEP = 0.3
 """Radians of a sine's phase in one step, which makes ten steps to each of its arches. A parabola
@@ -38,11 +38,12 @@ class Grid(NamedTuple):
     """(e,)"""
     nodes: Records
     """(e, a + 1) of type NODE."""
-    sectors: Records
-    """(a,) of type SECTOR."""
+    cells: Records
+    """(e, a) of type CELL. Each row but the last is for the cells above one elevation, and the last
+    row bounds all the others."""
 
 
-NO_GRID = Grid(np.empty(0), np.empty(0), np.empty((0, 0), NODE), np.empty(0, SECTOR))
+NO_GRID = Grid(np.empty(0), np.empty(0), np.empty((0, 0), NODE), np.empty((0, 0), CELL))
 
 
 class Pattern(NamedTuple):
@@ -74,7 +75,7 @@ class Value(NamedTuple):
 class Patch(NamedTuple):
     """The directions near one whose rcs is known."""
 
-    azimuth: float
+    direction: Direction
     rcs: float
     azimuth_reach: float
     """How far the azimuth may be from that direction's, either way; at most π."""
@@ -85,8 +86,8 @@ class Bounds(NamedTuple):
     """What the search for peaks must allow for within a patch.
 
     The rcs and the sizes of the slopes are true bounds, and a verdict rests on them. The steps are
-    allowances: angles so short that the ends and the middle of one show the model's shape. A step
-    is infinite where the model does not vary.
+    allowances: angles so short that the ends and the middle of one show every lobe. A step is
+    infinite where the model does not vary.
     """
 
     rcs: float
@@ -94,6 +95,8 @@ class Bounds(NamedTuple):
     elevation_slope: float
     azimuth_step: float
     elevation_step: float
+    has_kink: bool
+    """Whether a slope may jump within the patch, as it does at a null."""
 
 
 class CrossSectionModel(CrossSection, ABC):
@@ -120,6 +123,11 @@ def direction_at(azimuth: float, elevation: float) -> Direction:
     return Direction(
         azimuth, math.sin(azimuth), math.cos(azimuth), math.sin(elevation), math.cos(elevation)
     )
+
+
+@inner
+def elevation_of(direction: Direction) -> float:
+    return math.atan2(direction.sin_elevation, direction.cos_elevation)
 
 
 @inner

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 from pdvg_service.engine.compiled.jit import inner
 from pdvg_service.engine.models.cross_sections.interface import (
-    MAX_LOG_STEP,
     MAX_PHASE_STEP,
     NO_GRID,
     Bounds,
@@ -22,10 +21,6 @@ from pdvg_service.engine.models.cross_sections.interface import (
 
 _NULL_DEPTH = 1e-9
 """The minimum is at least this share of the amplitude, so that its logarithm exists."""
-_LOG_STEP_AT_A_NULL = 1e-4
-"""The slope changes sign at a null, so σ_lnS jumps there and no parabola follows it. A step that
-may hold a null is so short that ln(rcs) changes by only this, and its samples stand for all of it.
-"""
 
 
 @dataclass(frozen=True)
@@ -54,14 +49,11 @@ class SpikeballRcs(CrossSectionModel):
         below too, and the slope is at most the amplitude times the frequency over the least rcs."""
         minimum, amplitude, frequency = _parameters(pattern)
         if amplitude == 0.0:
-            return Bounds(minimum, 0.0, 0.0, math.inf, math.inf)
+            return Bounds(minimum, 0.0, 0.0, math.inf, math.inf, False)
         lobe, change = (patch.rcs - minimum) / amplitude, frequency * patch.azimuth_reach
         slope = frequency / (minimum / amplitude + max(lobe - change, 0.0))
-        if lobe > change:
-            step = min(MAX_PHASE_STEP / frequency, MAX_LOG_STEP / slope)
-        else:
-            step = _LOG_STEP_AT_A_NULL / slope
-        return Bounds(minimum + amplitude * min(lobe + change, 1.0), slope, 0.0, step, math.inf)
+        highest = minimum + amplitude * min(lobe + change, 1.0)
+        return Bounds(highest, slope, 0.0, MAX_PHASE_STEP / frequency, math.inf, lobe <= change)
 
 
 @inner

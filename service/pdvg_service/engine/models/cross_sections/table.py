@@ -13,8 +13,8 @@ import numpy as np
 from pdvg_service.engine.compiled.jit import inner
 from pdvg_service.engine.compiled.lookup import cell_of
 from pdvg_service.engine.models.cross_sections.interface import (
+    CELL,
     NODE,
-    SECTOR,
     Bounds,
     CrossSectionModel,
     Direction,
@@ -22,6 +22,7 @@ from pdvg_service.engine.models.cross_sections.interface import (
     Patch,
     Pattern,
     Value,
+    elevation_of,
     highest_by_slopes,
 )
 from pdvg_service.engine.types.arrays import Floats, Records
@@ -29,9 +30,8 @@ from pdvg_service.engine.types.arrays import Floats, Records
 _TURN = 2 * math.pi
 _STEPS_PER_CELL = 2
 """The surface is one cubic to a cell. With two steps, and so four samples, none can be missed."""
-_MAX_LOG_STEP = 0.75
-"""The change of ln(rcs) in one step, at the bound on the slope. A cell's bound is three times its
-mean slope, and so twice the steepest of a cell with level ends: the true change there is 0.375."""
+_MAX_ROWS = 8
+"""A patch that touches more rows of cells than this takes the bounds for all elevations at once."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ class TableRcs(CrossSectionModel):
             elevations, log_rcs = np.array([-math.pi, math.pi]), np.vstack([log_rcs, log_rcs])
         widths, heights = np.diff(azimuths), np.diff(elevations)[:, None]
         nodes = _fit_nodes(log_rcs, widths, heights)
-        grid = Grid(azimuths, elevations, nodes, _bound_sectors(nodes, widths, heights))
+        grid = Grid(azimuths, elevations, nodes, _bound_cells(nodes, widths, heights))
         return (float(heights.min()),), grid
 
     @staticmethod
@@ -60,9 +60,8 @@ class TableRcs(CrossSectionModel):
     def value(pattern: Pattern, direction: Direction) -> Value:
         """Interpolates along the cell's two edges of constant elevation, and then between them."""
         azimuths, elevations, nodes, _ = pattern.grid
-        k, azimuth = _sector_of(azimuths, direction.azimuth)
-        elevation = math.atan2(direction.sin_elevation, direction.cos_elevation)
-        elevation = min(max(elevation, elevations[0]), elevations[-1])
+        k, azimuth = _column_of(azimuths, direction.azimuth)
+        elevation = min(max(elevation_of(direction), elevations[0]), elevations[-1])
         i = cell_of(elevations, elevation)
         width, height = azimuths[k + 1] - azimuths[k], elevations[i + 1] - elevations[i]
         u, v = (azimuth - azimuths[k]) / width, (elevation - elevations[i]) / height
@@ -79,24 +78,40 @@ class TableRcs(CrossSectionModel):
     @staticmethod
     @inner
     def bounds(pattern: Pattern, patch: Patch) -> Bounds:
-        """Takes the worst of the sectors that the patch touches."""
-        azimuths, sectors = pattern.grid.azimuths, pattern.grid.sectors
-        k, start = _sector_of(azimuths, patch.azimuth - patch.azimuth_reach)
+        """Takes the worst of the cells that the patch touches."""
+        azimuths, elevations, _, cells = pattern.grid
+        elevation = elevation_of(patch.direction)
+        first_row = cell_of(elevations, elevation - patch.elevation_reach)
+        last_row = cell_of(elevations, elevation + patch.elevation_reach)
+        every_row = len(cells) - 1
+        if last_row - first_row >= _MAX_ROWS:
+            first_row = last_row = every_row
+        k, start = _column_of(azimuths, patch.direction.azimuth - patch.azimuth_reach)
         remaining = min(2 * patch.azimuth_reach, _TURN) + start - azimuths[k]
-        rcs, azimuth_slope, elevation_slope, azimuth_step = 0.0, 0.0, 0.0, math.inf
+
+        rcs, azimuth_slope, elevation_slope = 0.0, 0.0, 0.0
+        narrowest, lowest = math.inf, math.inf  # Of the cells that vary across and upwards.
         while remaining >= 0.0:
-            sector, width = sectors[k], azimuths[k + 1] - azimuths[k]
-            rcs = max(rcs, sector.rcs)
-            azimuth_slope = max(azimuth_slope, sector.azimuth_slope)
-            elevation_slope = max(elevation_slope, sector.elevation_slope)
-            azimuth_step = min(azimuth_step, _step(width, sector.azimuth_slope))
-            remaining, k = remaining - width, (k + 1) % len(sectors)
+            width = azimuths[k + 1] - azimuths[k]
+            for i in range(first_row, last_row + 1):
+                cell = cells[i, k]
+                rcs = max(rcs, cell.rcs)
+                azimuth_slope = max(azimuth_slope, cell.azimuth_slope)
+                elevation_slope = max(elevation_slope, cell.elevation_slope)
+                if cell.azimuth_slope > 0.0:
+                    narrowest = min(narrowest, width)
+                if cell.elevation_slope > 0.0 and i == every_row:
+                    lowest = pattern.parameters[0]
+                elif cell.elevation_slope > 0.0:
+                    lowest = min(lowest, elevations[i + 1] - elevations[i])
+            remaining, k = remaining - width, (k + 1) % cells.shape[1]
         return Bounds(
             min(rcs, highest_by_slopes(patch, azimuth_slope, elevation_slope)),
             azimuth_slope,
             elevation_slope,
-            azimuth_step,
-            _step(pattern.parameters[0], elevation_slope),
+            narrowest / _STEPS_PER_CELL,
+            lowest / _STEPS_PER_CELL,
+            False,
         )
 
 
@@ -129,25 +144,41 @@ def _fit_nodes(log_rcs: Floats, widths: Floats, heights: Floats) -> Records:
     return nodes
 
 
-def _bound_sectors(nodes: Records, widths: Floats, heights: Floats) -> Records:
-    """A Bézier patch lies within its control points, and those of its derivative are three times
-    their differences. Along an edge these are at most three times the edge's rise, since the edge
-    is monotone. Inside, they gain the change of the other slope along that edge."""
+def _bound_cells(nodes: Records, widths: Floats, heights: Floats) -> Records:
+    """(e, a) bounds for each cell, and in the last row for each column of cells."""
+    log_rcs, across, up = nodes["log_rcs"], nodes["azimuth_slope"], nodes["elevation_slope"]
+    highest = np.maximum(log_rcs[:-1], log_rcs[1:])
+    cells = np.empty((len(nodes), len(widths)), CELL)
+    cells["rcs"][:-1] = np.exp(np.maximum(highest[:, :-1], highest[:, 1:]))
+    cells["azimuth_slope"][:-1] = _steepest(log_rcs, across, up, widths, heights)
+    cells["elevation_slope"][:-1] = _steepest(
+        log_rcs.T, up.T, across.T, heights.T, widths[:, None]
+    ).T
+    for name in CELL.names or ():
+        cells[name][-1] = cells[name][:-1].max(axis=0)
+    return cells
 
-    def on_either_edge(values: Floats, axis: int) -> Floats:
-        sizes = np.moveaxis(np.abs(values), axis, 0)
-        return np.moveaxis(np.maximum(sizes[:-1], sizes[1:]), 0, axis)
 
-    log_rcs = nodes["log_rcs"]
-    across = on_either_edge(np.diff(log_rcs, axis=1), 0)
-    up = on_either_edge(np.diff(log_rcs, axis=0), 1)
-    twist_across = on_either_edge(np.diff(nodes["elevation_slope"], axis=1), 0)
-    twist_up = on_either_edge(np.diff(nodes["azimuth_slope"], axis=0), 1)
-    sectors = np.empty(len(widths), SECTOR)
-    sectors["rcs"] = np.exp(np.maximum(log_rcs[:, :-1], log_rcs[:, 1:]).max(axis=0))
-    sectors["azimuth_slope"] = ((3 * across + twist_across * heights) / widths).max(axis=0)
-    sectors["elevation_slope"] = ((3 * up + twist_up * widths) / heights).max(axis=0)
-    return sectors
+def _steepest(
+    values: Floats, along: Floats, across: Floats, lengths: Floats, breadths: Floats
+) -> Floats:
+    """A bound on each cell's slope along the rows, from the nodes' values and their slopes along
+    and across the rows.
+
+    That slope is a Bézier patch too, and so lies within its control points. On an edge with the
+    end slopes d0 and d1 and the mean slope s, these are d0, 3 s - d0 - d1 and d1. Inside the cell,
+    the middle one gains the edge's change of the slope across, times breadth / length.
+    """
+    first, last = along[:, :-1], along[:, 1:]
+    ends = np.maximum(np.abs(first), np.abs(last))
+    middle = np.abs(3 * np.diff(values, axis=1) / lengths - first - last)
+    twist = np.abs(np.diff(across, axis=1)) / lengths
+    edges = [
+        np.maximum(ends[rows], middle[rows] + twist[rows] * breadths)
+        for rows in (slice(-1), slice(1, None))
+    ]
+    steepest: Floats = np.maximum(*edges)
+    return steepest
 
 
 def _monotone(before: Floats, after: Floats, width_before: Floats, width_after: Floats) -> Floats:
@@ -162,14 +193,8 @@ def _monotone(before: Floats, after: Floats, width_before: Floats, width_after: 
 
 
 @inner
-def _step(cell: float, slope: float) -> float:
-    """The step that resolves a cell of this size, whose slope has this bound."""
-    return min(cell / _STEPS_PER_CELL, _MAX_LOG_STEP / slope) if slope > 0.0 else math.inf
-
-
-@inner
-def _sector_of(azimuths: Floats, azimuth: float) -> tuple[int, float]:
-    """The sector, and the azimuth moved into the table's turn."""
+def _column_of(azimuths: Floats, azimuth: float) -> tuple[int, float]:
+    """The column of cells, and the azimuth moved into the table's turn."""
     within = azimuths[0] + (azimuth - azimuths[0]) % _TURN
     return cell_of(azimuths, within), within
 
