@@ -1,4 +1,8 @@
-"""The aircraft's radar cross section. The formulas are those of the contract's CrossSection."""
+"""The aircraft's radar cross section. The formulas are those of the contract's CrossSection.
+
+A plot needs no server, and the SDK may not import the engine, so the formulas stand here too.
+tests/client/test_plot_physics.py holds them to the engine's, and fails if a model is missing.
+"""
 
 import numpy as np
 from matplotlib.axes import Axes
