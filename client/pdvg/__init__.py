@@ -61,6 +61,7 @@ __all__ = [
     "FieldError",
     "FileError",
     "FileWarning",
+    "Flight",
     "Gps",
     "HeadingSensor",
     "Imu",
@@ -93,6 +94,7 @@ __all__ = [
     "WarningKind",
     "example_names",
     "load_example",
+    "load_flight",
     "load_path",
     "load_result",
     "load_scenario",
@@ -109,8 +111,10 @@ if _TYPE_CHECKING:
     from pdvg._channel import Tls
     from pdvg._client import Client
     from pdvg.files import (
+        Flight,
         example_names,
         load_example,
+        load_flight,
         load_path,
         load_result,
         load_scenario,
@@ -126,6 +130,7 @@ else:
         "AsyncClient": "_async_client",
         "Client": "_client",
         "Tls": "_channel",
+        "Flight": "files",
         **dict.fromkeys(("Budget", "Evaluation", "MonteCarlo", "Plan"), "results"),
         **{name: "files" for name in __all__ if name.islower()},
     }

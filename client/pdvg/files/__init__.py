@@ -4,7 +4,7 @@ A file that cannot be read or written is a `pdvg.FileError`, and anything in it 
 honoured a `pdvg.FileWarning`. Every file is written whole or not at all.
 """
 
-from pdvg.files._paths.api import load_path, save_route
+from pdvg.files._paths.api import Flight, load_flight, load_path, save_route
 from pdvg.files._results import load_result, save_csv, save_result
 from pdvg.files._scenarios import (
     example_names,
@@ -16,9 +16,11 @@ from pdvg.files._scenarios import (
 )
 
 __all__ = [
+    "Flight",
     "example_names",
     "example_text",
     "load_example",
+    "load_flight",
     "load_path",
     "load_result",
     "load_scenario",

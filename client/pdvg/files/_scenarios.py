@@ -1,16 +1,38 @@
 """Scenario files, and the examples that ship with the package."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
-from pdvg.errors import FileError
+from pdvg.errors import FileError, InvalidRequestError
+from pdvg.files import _kinds
 from pdvg.files._documents import formats, messages
 from pdvg.files._documents.scalars import nearest
-from pdvg.files._io.input import MIB, FilePath, Source, read, shown
+from pdvg.files._documents.tree import Document, Keys
+from pdvg.files._io.input import MIB, FilePath, Source, Spot, shown
+from pdvg.files._located import located
+from pdvg.files._results import RESPONSES
 from pdvg.v1.scenario_pb2 import Scenario
+from pdvg.v1.trajectory_pb2 import Route, Trajectory
 
 _EXAMPLES = Path(__file__).parent.parent / "examples"
 _SCHEMA = Path(__file__).parent.parent / "v1" / "scenario.schema.json"
 _MAX_BYTES = 32 * MIB
+
+_PATH = "A path comes after the scenario: `pdvg evaluate SCENARIO PATH`"
+
+
+@dataclass(frozen=True)
+class ScenarioFile:
+    scenario: Scenario
+    document: Document
+
+    def locate(self, error: InvalidRequestError) -> InvalidRequestError:
+        """The service's refusal, with the file and the line of each fault in the scenario."""
+
+        def find(keys: Keys) -> list[Spot] | None:
+            return [self.document.spot(keys[1:])] if keys[:1] == ("scenario",) else None
+
+        return located(error, self.document.source, find)
 
 
 def load_scenario(path: FilePath) -> Scenario:
@@ -19,7 +41,11 @@ def load_scenario(path: FilePath) -> Scenario:
     Raises FileError, listing every unknown or repeated key and every value of the wrong type.
     Whether the values make sense is for the service to check.
     """
-    return _scenario(read(path, _MAX_BYTES, "a scenario"))
+    return read_scenario(path).scenario
+
+
+def read_scenario(path: FilePath) -> ScenarioFile:
+    return _scenario(_kinds.open_source(path, _MAX_BYTES, "a scenario"))
 
 
 def save_scenario(scenario: Scenario, path: FilePath) -> None:
@@ -50,8 +76,24 @@ def example_text(name: str) -> str:
 
 def load_example(name: str) -> Scenario:
     """An example scenario, by one of `example_names()`."""
-    return _scenario(Source(f"{name}.json", example_text(name)))
+    return _scenario(Source(f"{name}.json", example_text(name))).scenario
 
 
-def _scenario(source: Source) -> Scenario:
-    return messages.build(formats.parse(source), Scenario)
+def _scenario(source: Source) -> ScenarioFile:
+    if kind := _kinds.of_text(source):
+        raise _wrong_kind(source, kind.value, _PATH)
+    if source.extension in (".csv", ".tsv") and not _kinds.reads_as_document(source):
+        raise _wrong_kind(source, "a table", _PATH)
+    document = formats.parse(source)
+    if kind := _kinds.of_document(document):
+        raise _wrong_kind(source, kind.value, _PATH)
+    best = messages.best_fit(document, (Scenario, Route, Trajectory, *RESPONSES))
+    if best not in (Scenario, None):
+        raise _wrong_kind(
+            source, "a path" if best in (Route, Trajectory) else "a saved result", _PATH
+        )
+    return ScenarioFile(messages.build(document, Scenario), document)
+
+
+def _wrong_kind(source: Source, what: str, remedy: str) -> FileError:
+    return source.error(f"this is {what}, not a scenario. {remedy}")

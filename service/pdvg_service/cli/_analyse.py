@@ -11,8 +11,8 @@ from pdvg_service.cli import _flags, _job, _outputs, _progress
 from pdvg_service.cli._connection import Connection, compute_flags
 from pdvg_service.cli._exit import Exit, bad_input
 from pdvg_service.cli._flags import Planning, Samples, flag
+from pdvg_service.cli._inputs import PathReading, input_path, path_reading
 from pdvg_service.cli._outputs import Outputs
-from pdvg_service.cli._scenarios import input_path
 
 _RESPONSE = ".json or .yaml for the response"
 _ROUTE = ".geojson, .kml, .gpx, .plan or .waypoints for the route"
@@ -40,18 +40,25 @@ def plan(
 @click.command(cls=_flags.Command)
 @click.argument("scenario")
 @click.argument("route")
+@path_reading
 @_outputs.flags(f"{_RESPONSE}; .csv for the time series; {_ROUTE}")
 @_flags.samples
 @compute_flags
 def evaluate(
-    scenario: str, route: str, outputs: Outputs, samples: Samples, connection: Connection
+    scenario: str,
+    route: str,
+    reading: PathReading,
+    outputs: Outputs,
+    samples: Samples,
+    connection: Connection,
 ) -> Exit:
     """Find the risk along a route or a trajectory.
 
-    ROUTE is a saved plan, or a JSON, YAML, CSV, GeoJSON, KML, GPX, .plan or .waypoints file.
-    Exits with 3 if the path is invalid.
+    ROUTE is a saved plan, a mission (.plan or .waypoints), a flight log (CSV, IGC, KML or GPX), or
+    a route in GeoJSON, KML, GPX, CSV, JSON or YAML. A mission is held to its own fence too. Exits
+    with 3 if the path is invalid.
     """
-    with _job.start(scenario, route, connection, outputs) as job:
+    with _job.start(scenario, route, connection, outputs, reading=reading) as job:
         outcome = job.fly(samples)
         job.deliver(outcome, outcome.evaluation, resample=samples.times_are_chosen)
     return Exit.OK if outcome.evaluation.valid else Exit.INVALID_PATH
@@ -80,6 +87,7 @@ def evaluate(
     help="The same, where only the IMU's grade differs.",
 )
 @_outputs.flags(f"{_RESPONSE}; .csv for the budget or its series; {_ROUTE}")
+@path_reading
 @_flags.planning
 @_flags.sample_times
 @compute_flags
@@ -91,12 +99,13 @@ def budget(
     series: bool,
     true_navigation: str | None,
     true_imu: str | None,
+    reading: PathReading,
     outputs: Outputs,
     planning: Planning,
     samples: Samples,
     connection: Connection,
 ) -> None:
-    """Split the sigma of P_D among its ten sources.
+    """Split the sigma of P_D among its sources.
 
     Without a ROUTE, one is planned first.
     """
@@ -104,7 +113,7 @@ def budget(
         raise click.UsageError("give --true-navigation or --true-imu, not both")
     truth = None if true_navigation is None else _load_navigation(true_navigation)
     with _job.start(
-        scenario, route, connection, outputs, planning, other_input=true_navigation
+        scenario, route, connection, outputs, planning, reading=reading, other_input=true_navigation
     ) as job:
         if not job.scenario.radars:
             raise bad_input(f"{scenario}: an error budget needs a radar, and there is none")
@@ -140,6 +149,7 @@ def _load_navigation(file: str) -> pdvg.Navigation:
     help="The same seed gives the same result. Default: 0.",
 )
 @_outputs.flags(f"{_RESPONSE}; .csv for the time series; {_ROUTE}")
+@path_reading
 @_flags.planning
 @_flags.sample_times
 @compute_flags
@@ -148,6 +158,7 @@ def monte_carlo(
     route: str | None,
     runs: int | None,
     seed: int,
+    reading: PathReading,
     outputs: Outputs,
     planning: Planning,
     samples: Samples,
@@ -157,7 +168,9 @@ def monte_carlo(
 
     Without a ROUTE, one is planned first.
     """
-    with _job.start(scenario, route, connection, outputs, planning, monte_carlo=True) as job:
+    with _job.start(
+        scenario, route, connection, outputs, planning, reading=reading, monte_carlo=True
+    ) as job:
         outcome = job.fly()
         with _progress.bar("Simulating") as on_progress:
             outcome.monte_carlo = job.client.run_monte_carlo(

@@ -16,9 +16,9 @@ from pdvg_service.cli import _flags, _job, _outputs, _progress
 from pdvg_service.cli._connection import Connection, compute_flags
 from pdvg_service.cli._exit import Exit, bad_input, explain
 from pdvg_service.cli._flags import Planning
+from pdvg_service.cli._inputs import input_path, load_scenario
 from pdvg_service.cli._outcome import Outcome, title_of
 from pdvg_service.cli._outputs import Outputs
-from pdvg_service.cli._scenarios import input_path, load_scenario
 
 if TYPE_CHECKING:
     from pdvg_service.cli._summary import Summary
@@ -82,7 +82,7 @@ def compare(
 
 def _load(files: tuple[str, ...]) -> list[_Entry]:
     """Scenarios that share a name, as edited copies do, go by their files' names."""
-    scenarios = [load_scenario(file) for file in files]
+    scenarios = [load_scenario(file).scenario for file in files]
     names = [scenario.name for scenario in scenarios]
     return [
         _Entry(

@@ -101,7 +101,9 @@ def _refuse_unused_flags() -> None:
             raise click.UsageError(f"--{name.replace('_', '-')} needs --server")
 
 
-def check_scenario(scenario: pdvg.Scenario, *, to_plan: bool = False) -> pdvg.PdvgError | None:
+def check_scenario(
+    scenario: pdvg.Scenario, *, to_plan: bool = False
+) -> pdvg.InvalidRequestError | None:
     """The server's checks, without a server."""
     from pdvg_service import api
 

@@ -18,9 +18,9 @@ from pdvg_service.cli import _progress
 from pdvg_service.cli._connection import Connection
 from pdvg_service.cli._exit import bad_input
 from pdvg_service.cli._flags import Planning, Samples
+from pdvg_service.cli._inputs import PathReading, input_path, load_scenario, noting_file_warnings
 from pdvg_service.cli._outcome import Outcome, Path, title_of
 from pdvg_service.cli._outputs import Outputs
-from pdvg_service.cli._scenarios import input_path, load_scenario
 
 _RESPONSE_EXTENSIONS = (".json", ".yaml", ".yml")
 
@@ -33,6 +33,8 @@ class Job:
     path: Path | None
     planning: Planning
     outputs: Outputs
+    file_warnings: list[str]
+    fence: tuple[str, ...]
 
     def fly(self, samples: Samples | None = None) -> Outcome:
         """Evaluates the path that was given, or else plans one."""
@@ -53,6 +55,8 @@ class Job:
     ) -> None:
         """With `resample`, the outcome's own samples are not those to plot."""
         from pdvg_service.cli._summary import summarise
+
+        outcome.file_warnings, outcome.fence = self.file_warnings, self.fence
 
         def save(path: str) -> None:
             if extension_of(path) in _RESPONSE_EXTENSIONS:
@@ -85,24 +89,33 @@ def start(
     outputs: Outputs,
     planning: Planning | None = None,
     *,
+    reading: PathReading | None = None,
     other_input: str | None = None,
     monte_carlo: bool = False,
 ) -> Iterator[Job]:
     """Reads the inputs, checks the outputs and connects, in that order."""
-    planning = planning or Planning()
+    planning, reading = planning or Planning(), reading or PathReading()
+    if route_file is None and reading != PathReading():
+        raise click.UsageError("the flags for reading a route have no use without a ROUTE")
     if route_file is not None and planning != Planning():
         raise click.UsageError("the planner's flags have no use when a ROUTE is given")
     files = [file for file in (scenario_file, route_file, other_input) if file is not None]
     if files.count("-") > 1:
         raise click.UsageError("only one file can be read from standard input")
-    scenario = load_scenario(scenario_file)
-    path = None if route_file is None else pdvg.load_path(input_path(route_file), scenario)
+    with noting_file_warnings() as file_warnings:
+        loaded = load_scenario(scenario_file)
+        flight = None if route_file is None else reading.load(route_file, loaded.scenario)
+    scenario, path = (flight.scenario, flight.path) if flight else (loaded.scenario, None)
     outputs.check(
         [*map(input_path, files), *connection.files],
         lambda file: _check_output(file, scenario, path),
     )
-    with connection.open([scenario], monte_carlo=monte_carlo) as client:
-        yield Job(client, title_of(scenario, scenario_file), scenario, path, planning, outputs)
+    title, fence = title_of(scenario, scenario_file), flight.fence if flight else ()
+    try:
+        with connection.open([scenario], monte_carlo=monte_carlo) as client:
+            yield Job(client, title, scenario, path, planning, outputs, file_warnings, fence)
+    except pdvg.InvalidRequestError as error:
+        raise loaded.locate(flight.locate(error) if flight else error) from None
 
 
 def _check_output(file: str, scenario: pdvg.Scenario, path: Path | None) -> None:

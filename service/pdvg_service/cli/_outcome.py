@@ -1,6 +1,6 @@
 """All that a command has learnt about one scenario."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pdvg
 from pdvg._display import threshold
@@ -23,6 +23,10 @@ class Outcome:
     monte_carlo: "pdvg.MonteCarlo | None" = None
     has_true_navigation: bool = False
     """The budget is for other sensors than the scenario's, and the verdict is not."""
+    file_warnings: list[str] = field(default_factory=list)
+    """The terminal has shown these already, but a report has not."""
+    fence: tuple[str, ...] = ()
+    """The zones of the mission's own fence, which the scenario holds too."""
 
     @property
     def warnings(self) -> list[str]:

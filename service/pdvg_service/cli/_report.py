@@ -50,6 +50,7 @@ def section(
 ) -> Section:
     """Asks for what the plots need beyond the outcome, and does without it if that fails."""
     summary = summarise(outcome)
+    summary.warnings[:0] = outcome.file_warnings
     shown, scenario = replace(outcome), outcome.scenario
     try:
         if resample:

@@ -1,6 +1,4 @@
-"""`pdvg validate`, `pdvg example` and `pdvg schema`, and the reading of scenario files."""
-
-import os
+"""`pdvg validate`, `pdvg example` and `pdvg schema`."""
 
 import click
 
@@ -8,21 +6,9 @@ import pdvg
 from pdvg._display import counted, printable
 from pdvg_service.cli import _flags
 from pdvg_service.cli._connection import check_scenario
-from pdvg_service.cli._exit import Exit, bad_input, explain
+from pdvg_service.cli._exit import Exit, explain
+from pdvg_service.cli._inputs import load_scenario
 from pdvg_service.cli._terminal import complain, write
-
-
-def input_path(argument: str) -> str:
-    return "/dev/stdin" if argument == "-" else argument
-
-
-def load_scenario(argument: str) -> pdvg.Scenario:
-    if not os.path.lexists(argument) and argument in pdvg.example_names():
-        raise pdvg.FileError(
-            f"{argument}: no such file\n"
-            f"`pdvg example {argument} > {argument}.json` writes the example of that name."
-        )
-    return pdvg.load_scenario(input_path(argument))
 
 
 @click.command(cls=_flags.Command)
@@ -36,16 +22,16 @@ def validate(files: tuple[str, ...]) -> Exit:
     for file in files:
         error: pdvg.PdvgError | None
         try:
-            scenario = load_scenario(file)
+            loaded = load_scenario(file)
+            scenario = loaded.scenario
             error = check_scenario(scenario, to_plan=not _missing_ends(scenario))
+            error = error and loaded.locate(error)
         except pdvg.FileError as unreadable:
             error = unreadable
         if error is None:
             write(f"{printable(file)}: OK: {_contents(scenario)}\n")
             continue
-        first, *rest = explain(error).lines
-        named = first if isinstance(error, pdvg.FileError) else f"{file}: {first}"
-        complain(bad_input(named, *rest))
+        complain(explain(error))
         code = Exit.BAD_INPUT
     return code
 

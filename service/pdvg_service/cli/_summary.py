@@ -71,6 +71,8 @@ def _facts(outcome: Outcome) -> list[tuple[str, str]]:
             ("Peak risk", f"{risk} from {peak.radar} at {seconds(peak.time_s)} s"),
             ("Limit", f"{_risk_formula(outcome.scenario)} below {outcome.threshold:g}"),
         ]
+    if outcome.fence:
+        facts.append(("Fence", f"held to the mission's {counted(len(outcome.fence), 'zone')}"))
     if plan := outcome.plan:
         points = counted(len(plan.route.waypoints), "waypoint")
         facts.append(("Plan", f"{points}, {counted(len(plan.candidates), 'candidate')}"))

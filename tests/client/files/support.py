@@ -6,6 +6,7 @@ import pytest
 import pdvg
 
 SAMPLES = Path(__file__).parent / "samples"
+CASES = SAMPLES / "cases"
 GEODETIC = ["geojson", "kml", "gpx", "plan", "waypoints"]
 ALTITUDE = 1200.5
 PLACES = [(44.5, -20.5), (44.4512, -20.2534), (44.55, -20.0)]
@@ -31,11 +32,11 @@ def metres(loaded):
     return [(point.north_m, point.east_m) for point in loaded.waypoints]
 
 
-def load_noting(path, where=None):
+def load_noting(path, where=None, **options):
     """The path, and its warnings a line each."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        loaded = pdvg.load_path(path, where or scenario())
+        loaded = pdvg.load_path(path, where or scenario(), **options)
     return loaded, "\n".join(str(w.message) for w in caught if w.category is pdvg.FileWarning)
 
 

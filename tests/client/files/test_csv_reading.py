@@ -64,7 +64,7 @@ def test_latitude_and_longitude(file, row):
         ("north_m,east_m\n1,2\n\nnorth_m,east_m\n3,4", "line 4: the header is repeated"),
         ("name,north_m,east_m\na,1,2\nb,3,4\nTotal,4,6", "line 4: the row 'Total' is a summary"),
         ('north_m,east_m,name\n1,2,"a\n3,4,b\n5,6,c', "line 2: a quote is not closed"),
-        ("route_id,north_m,east_m\n1,1,2\n2,3,4", "2 routes"),
+        ("route_id,north_m,east_m\n1,1,2\n2,3,4", "2 paths"),
         ("north_m,east_m,North (km)\n1,2,3", "mean the same"),
         ("lat,lon\n120,44", "swapped"),
         ("lat,lon\n20 E,44 N", "'20 E' is not a number"),
@@ -82,9 +82,9 @@ def test_causes_are_named(file, text, cause):
 @pytest.mark.parametrize(
     ("text", "warning"),
     [
-        ("north_m,east_m,speed_kt\n1,2,3", "not used: 'speed_kt'"),
+        ("north_m,east_m,speed\n1,2,3", "not used: 'speed'"),
         ("north_m,east_m,altitude_ft\n1,2,1000", "304.8 m above mean sea level"),
-        ("north_m,east_m,altitude_agl_m\n1,2,1200.5", "not used: 'altitude_agl_m'"),
+        ("north_m,east_m,altitude_agl_m\n1,2,1200.5", "altitudes ('altitude_agl_m') are NOT USED"),
         ("north_m,east_m,yaw_deg\n1,2,3", "yaw_deg is not used"),
         ("north,east\n1,2", "no unit is given for 'north', 'east'"),
         ("t,north_m,east_m,alt\n0,1,2,3", "no unit is given for 't', 'alt'"),

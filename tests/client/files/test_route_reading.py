@@ -54,7 +54,6 @@ READ = [
     (geojson(feature(coordinates=[[*p, 1200.5] for p in LINE])), "1200.5 m above the ellipsoid"),
     (geojson(feature(altitude_msl_m=300)), "300 m above mean sea level"),
     (geojson(feature(speed_mps=40)), "speed (40 m/s) is not used"),
-    (geojson(feature(coordTimes=[1, 2, 3])), "lists of times"),
     (geojson(feature(), feature("Polygon", [LINE]), feature("Point", LINE[0])), "polygons (1), po"),
     (geojson(*(feature("Point", p) for p in LINE)), "3 points are joined"),
     (kml(line_string()), ""),
@@ -84,22 +83,25 @@ def test_what_is_not_honoured_is_said(file, text, warning):
 
 
 REFUSED = [
-    (geojson(feature(name="a"), feature(name="b")), "2 routes ('a', 'b')"),
-    (geojson(feature("MultiLineString", [LINE, LINE])), "2 routes"),
+    (
+        geojson(feature(name="a"), feature(name="b")),
+        "2 paths: #1 'a' (3 points), #2 'b' (3 points)",
+    ),
+    (geojson(feature("MultiLineString", [LINE, LINE])), "2 paths"),
     (geojson(feature(), crs={"properties": {"name": "EPSG:3857"}}), "EPSG:3857"),
     (geojson(feature(coordinates=[[10, 120], [11, 121]])), "swapped"),
     (geojson(feature(coordinates=[[10, "1"]])), "features[0].geometry.coordinates[0]"),
     (geojson(feature("Polygon", [LINE])), "only polygons"),
     ('{"type": "LineString", "coordinates": [],\n"coordinates": []}', "line 2: repeated key"),
-    (kml(line_string(), line_string()), "2 routes"),
+    (kml(line_string(), line_string()), "2 paths"),
     (kml("<LineString><coordinates>8,5,47,3</coordinates></LineString>"), "decimal points"),
     (kml("<LineString/>"), "no waypoints"),
     ("<kml><NetworkLink/></kml>", "only network links"),
     ('<?xml version="1.0"?>\n<kml>\n<a></kml>', "line 3: not valid XML"),
-    (gpx(RTE + RTE), "2 routes ('R', 'R')"),
-    (gpx(track() + track()), "2 routes"),
+    (gpx(RTE + RTE), "2 paths: #1 'R' (3 points), #2 'R'"),
+    (gpx(track() + track()), "2 paths"),
     (gpx('<rte><rtept lat="44,5" lon="1"/></rte>'), "not valid GPX"),
-    (gpx('<rte><rtept lon="1"/></rte>'), "not valid GPX"),
+    (gpx('<rte>\n<rtept lon="1"/></rte>'), "line 2: not valid GPX"),
     (gpx('<rte><rtept lat="nan" lon="1"/></rte>'), "latitude nan"),
     (gpx(track("<time>noon {}</time>")), "ISO 8601"),
     (gpx(track(TIME).replace(TIME.format(1), "")), "only 2 of the 3 points have a time"),
@@ -144,7 +146,9 @@ def test_kmz(tmp_path):
 def test_a_corner_on_the_antimeridian_is_kept(file):
     parts = [[[179, 10], [180, 12]], [[-180, 12], [-179, 10]]]
     path = file("r.geojson", geojson(feature("MultiLineString", parts)))
-    assert degrees(pdvg.load_path(path)) == [(10, 179), (12, 180), (10, -179)]
+    loaded, said = load_noting(path)
+    assert degrees(loaded) == [(10, 179), (12, 180), (10, -179)]
+    assert "not straight in longitude and latitude as GeoJSON draws it" in said
 
 
 def test_swapped_axes_are_noticed(file):

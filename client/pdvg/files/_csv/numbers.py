@@ -10,7 +10,7 @@ from datetime import datetime, timedelta
 from pdvg.errors import FileError
 from pdvg.files._csv.columns import Meaning
 from pdvg.files._io.input import Source, shown
-from pdvg.files._paths.places import elapsed
+from pdvg.files._paths.tracks import elapsed
 
 _PLAIN = r"[-+]?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?+[0-9]++)?+"
 _PLAIN_COLUMN = re.compile(rf"(?:{_PLAIN}\n)*+")
@@ -34,6 +34,12 @@ _LOCAL_MOMENT = re.compile(
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _HEMISPHERES = {"latitude_deg": "NS", "longitude_deg": "EW"}
 _LONGEST_CELL = 100
+# How loggers and databases write a value that they lack. ADS-B gives `ground` as an altitude.
+_MISSING = {"", "nan", "-nan", "null", "none", "na", "n/a", "ground"}
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
 
 
 @dataclass(frozen=True)
@@ -46,6 +52,10 @@ class Column:
     def holds_moments(self) -> bool:
         """Clock times or dates, rather than numbers."""
         return self.meaning.field == "time_s" and bool(re.search(r":|\d[-/T]\d", self.cells[0]))
+
+    @property
+    def holds_times_of_day(self) -> bool:
+        return self.holds_moments and bool(_CLOCK.fullmatch(self.cells[0]))
 
 
 class Numbers:
@@ -64,17 +74,20 @@ class Numbers:
         all_plain = delimiter in ", " and len(self._plain) == len(columns)
         self._mark = "." if all_plain else self._decimal_mark(delimiter, columns)
 
-    def read(self, column: Column) -> list[float]:
-        """In the unit of the column's field."""
+    def read(self, column: Column, *, with_gaps: bool = False) -> list[float]:
+        """In the unit of the column's field. `with_gaps` gives NaN for a value that is missing."""
         if column.holds_moments:
             return self._times(column)
         if self._mark == "." and column.heading in self._plain:
             values = list(map(float, column.cells))
         else:
-            values = [self._cell(column, row) for row in range(len(column.cells))]
+            values = [
+                math.nan if with_gaps and is_missing(cell) else self._cell(column, row)
+                for row, cell in enumerate(column.cells)
+            ]
         values = [value * column.meaning.scale for value in values]
-        if not all(map(math.isfinite, values)):
-            raise self._error(column, list(map(math.isfinite, values)).index(False), "is too large")
+        if any(map(math.isinf, values)):
+            raise self._error(column, list(map(math.isinf, values)).index(True), "is too large")
         return values
 
     def _error(self, column: Column, row: int, problem: str) -> FileError:

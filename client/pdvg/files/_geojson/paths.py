@@ -1,161 +1,177 @@
-"""GeoJSON (RFC 7946): longitude first, heights above the ellipsoid, cut at the antimeridian."""
+"""A GeoJSON line as a route or, with times, a trajectory."""
 
 import math
-import re
-from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from typing import Any
 
-from pdvg.files._documents import json_text
-from pdvg.files._io.input import Source, shown
-from pdvg.files._paths import places as _places
-from pdvg.files._paths.places import Export, Place
-from pdvg.v1.scenario_pb2 import Scenario
-from pdvg.v1.trajectory_pb2 import Route
+from pdvg.files._documents.tree import Document
+from pdvg.files._geojson import antimeridian
+from pdvg.files._geojson.features import Geometry, geometries
+from pdvg.files._io.input import Source, Spot, shown
+from pdvg.files._paths import globe, tracks
+from pdvg.files._paths.export import waypoints_of, with_values
+from pdvg.files._paths.places import Place, note_loose_points, note_unused, span
+from pdvg.files._paths.profile import to_route, without_heights
+from pdvg.files._paths.reading import Candidate, Options, Reading, choose, refuse_choice
 
-_WGS84 = re.compile(r".*(CRS:?84h?|EPSG.*\b(4326|4979))", re.IGNORECASE)
-_SEAM_TOLERANCE_DEG = 1e-6
-_TIME_KEYS = {"coordTimes", "coordinateProperties", "times", "timestamps"}
-
-
-def write(export: Export) -> bytes:
-    # A third coordinate would be ellipsoidal, and converting to that takes a geoid model.
-    parts = _cut(export.places)
-    geometry: dict[str, Any] = {"type": "MultiLineString", "coordinates": parts}
-    if len(export.places) == 1:
-        geometry = {"type": "Point", "coordinates": parts[0][0]}
-    elif len(parts) == 1:
-        geometry = {"type": "LineString", "coordinates": parts[0]}
-    properties = {"name": export.name, "altitude_msl_m": export.altitude, "speed_mps": export.speed}
-    feature = {"type": "Feature", "properties": properties, "geometry": geometry}
-    return json_text.dump({"type": "FeatureCollection", "features": [feature]})
+_ALTITUDE_KEYS = ("altitude_msl_m", "altitude_m", "altitude")
+# A line that has one of these is a route that we wrote, and so is meant to be flown directly.
+_OUR_KEYS = {"altitude_msl_m", "altitudes_msl_m", "waypoint_indices"}
+_TIME_LIST_KEYS = ("coordTimes", "times", "timestamps")
+_TIME_KEYS = ("time", "timestamp")
+# Seconds since 1970 pass this in the year 5138, and milliseconds passed it in 1973.
+_MILLISECONDS_FROM = 1e11
+_STRAY_M = 100.0
 
 
-def read(source: Source, root: dict[str, Any], scenario: Scenario | None) -> Route:
-    lines: list[tuple[str | None, tuple[list[Place], dict[str, Any]]]] = []
-    points: list[tuple[Place, dict[str, Any]]] = []
-    others = []
-    for where, geometry, properties in _geometries(source, root, "", {}):
-        kind, coordinates = geometry["type"], geometry.get("coordinates")
-        where += "coordinates"
-        if kind == "Point":
-            points.append((_position(source, where, coordinates), properties))
-        elif kind == "MultiPoint":
-            points += [(p, properties) for p in _positions(source, where, coordinates)]
-        elif kind in ("LineString", "MultiLineString"):
-            parts = [coordinates] if kind == "LineString" else _list(source, where, coordinates)
-            joined = _join([_positions(source, where, part) for part in parts])
-            lines += [(properties.get("name"), (line, properties)) for line in joined]
-        elif kind in ("Polygon", "MultiPolygon"):
-            others.append("polygons")
-        else:
-            raise source.error(f"{shown(kind)} is not a GeoJSON type")
+@dataclass(frozen=True)
+class _Path:
+    places: list[Place]
+    properties: list[dict[str, Any]]
+    """Those of each place's feature."""
+    times: list[Any] | None = None
+
+
+def read(document: Document, options: Options) -> Reading:
+    source, found = document.source, geometries(document)
+    lines = [line for one in found if one.kind == "LineString" for line in _lines(source, one)]
+    points = [(p, one.properties) for one in found if one.kind == "Point" for p in one.points()]
+    unused = ["polygons" for one in found if one.kind == "Polygon"]
     if lines:
-        places, properties = _places.only_one(source, lines)
-        described = [properties]
-        others += ["points"] * len(points)
+        path = choose(source, options, lines).content
+        unused += ["points"] * len(points)
     elif points:
-        places, described = [p for p, _ in points], [properties for _, properties in points]
-        if len(points) > 1:
-            _places.note_loose_points(source, len(points))
+        refuse_choice(source, options, len(points))
+        path = _of_points(source, points)
     else:
-        raise source.error(f"holds no LineString{', only polygons' if others else ''}")
-    if any(_TIME_KEYS & properties.keys() for properties in described):
-        others.append("lists of times")
-    _places.note_unused(source, others)
-    _places.note_heights(source, (p.height for p in places), "above the ellipsoid", scenario)
-    altitudes = _numbers(described, "altitude_msl_m", "altitude_m", "altitude")
-    _places.note_altitudes(source, altitudes, scenario)
-    _places.note_speeds(source, _numbers(described, "speed_mps"), scenario)
-    return _places.to_route(places)
+        hint = ", only polygons" if unused else ""
+        raise source.error(f"holds no LineString{hint}")
+    note_unused(source, unused)
+    places = _described(source, options, path, is_line=bool(lines))
+    if path.times is not None:
+        moments = [_moment(source, t, p.spot) for t, p in zip(path.times, places, strict=True)]
+        return tracks.to_trajectory(source, options, places, moments)
+    if lines and not _OUR_KEYS & path.properties[0].keys():
+        _note_long_legs(source, places)
+    return to_route(source, options, places)
 
 
-def _numbers(described: list[dict[str, Any]], *keys: str) -> list[float]:
-    return [p[key] for p in described for key in keys if isinstance(p.get(key), float)]
+def _lines(source: Source, geometry: Geometry) -> list[Candidate[_Path]]:
+    parts, times = geometry.lines(), _time_list(geometry.properties)
+    if times is None:
+        lines = antimeridian.join(parts)
+    else:
+        lines = [[p for part in parts for p in part]]
+        if len(times) != len(lines[0]):
+            problem = f"the line has {len(times)} times for {len(lines[0])} positions"
+            raise source.error(problem, geometry.spot)
+        if len(parts) > 1:
+            source.warn(f"the track's {len(parts)} segments are joined across their gaps")
+    return [
+        Candidate(geometry.name, len(line), _Path(line, [geometry.properties] * len(line), times))
+        for line in lines
+        if line
+    ]
 
 
-def _geometries(
-    source: Source, node: Any, where: str, properties: dict[str, Any]
-) -> Iterator[tuple[str, dict[str, Any], dict[str, Any]]]:
-    """Each geometry with its path and its feature's properties."""
-    if not isinstance(node, dict) or not isinstance(node.get("type"), str):
-        raise source.error(f"{where}type: missing, and every GeoJSON object needs one")
-    if (crs := node.get("crs")) and not _WGS84.match(name := _crs_name(crs)):
-        raise source.error(f"its coordinates are in {shown(name)}; export it in WGS 84 (EPSG:4326)")
-    members = {"FeatureCollection": "features", "GeometryCollection": "geometries"}
-    if key := members.get(node["type"]):
-        for index, member in enumerate(_list(source, where + key, node.get(key))):
-            yield from _geometries(source, member, f"{where}{key}[{index}].", properties)
-    elif node["type"] != "Feature":
-        yield where, node, properties
-    elif node.get("geometry") is not None:
-        own = node["properties"] if isinstance(node.get("properties"), dict) else {}
-        yield from _geometries(source, node["geometry"], f"{where}geometry.", own)
+def _time_list(properties: dict[str, Any]) -> list[Any] | None:
+    """RFC 7946 has no times. These are the properties in which converters of GPX keep them."""
+    nested = properties.get("coordinateProperties")
+    times = _first({**(nested if isinstance(nested, dict) else {}), **properties}, _TIME_LIST_KEYS)
+    if not isinstance(times, list):
+        return None
+    return [time for part in times for time in (part if isinstance(part, list) else [part])]
 
 
-def _crs_name(crs: Any) -> str:
-    properties = crs.get("properties") if isinstance(crs, dict) else None
-    return str(properties.get("name", crs) if isinstance(properties, dict) else crs)[:200]
+def _of_points(source: Source, points: list[tuple[Place, dict[str, Any]]]) -> _Path:
+    places, properties = [p for p, _ in points], [own for _, own in points]
+    times = [_first(own, _TIME_KEYS) for own in properties]
+    if None not in times and len(set(map(str, times))) > 1:
+        return _Path(places, properties, times)
+    note_loose_points(source, len(points))
+    return _Path(places, properties)
 
 
-def _list(source: Source, where: str, node: Any) -> list[Any]:
-    if not isinstance(node, list):
-        raise source.error(f"{where}: expected a list")
-    return node
+def _described(source: Source, options: Options, path: _Path, *, is_line: bool) -> list[Place]:
+    """The waypoints, with altitudes above sea level and speeds. Properties come before heights."""
+    places = path.places
+    if not any(p.height for p in places):  # Many programs write 0 for a line drawn on the map.
+        places = without_heights(places)
+    lists = path.properties[0] if is_line and path.times is None else {}
+    given = [
+        _number(source, p, own, _ALTITUDE_KEYS)
+        for p, own in zip(places, path.properties, strict=True)
+    ]
+    ellipsoidal = [
+        p.height for p, own in zip(places, given, strict=True) if p.height and own is None
+    ]
+    if ellipsoidal and "altitudes_msl_m" not in lists and not options.level:
+        source.warn(
+            f"its heights ({span(ellipsoidal)} m above the ellipsoid) are taken as altitudes above "
+            "mean sea level; the geoid parts the two by up to 100 m"
+        )
+    places = [
+        p._replace(
+            height=p.height if altitude is None else altitude,
+            speed=_number(source, p, own, ("speed_mps",)),
+        )
+        for p, altitude, own in zip(places, given, path.properties, strict=True)
+    ]
+    spot = places[0].spot
+    places = waypoints_of(source, places, _numbers(source, spot, lists, "waypoint_indices"))
+    for field, key in (("height", "altitudes_msl_m"), ("speed", "speeds_mps")):
+        places = with_values(source, places, field, key, _numbers(source, spot, lists, key))
+    return places
 
 
-def _positions(source: Source, where: str, node: Any) -> list[Place]:
-    return [_position(source, f"{where}[{i}]", p) for i, p in enumerate(_list(source, where, node))]
+def _first(properties: dict[str, Any], keys: tuple[str, ...]) -> Any:
+    return next((properties[key] for key in keys if properties.get(key) is not None), None)
 
 
-def _position(source: Source, where: str, node: Any) -> Place:
-    if len(_list(source, where, node)) < 2 or not all(isinstance(x, float) for x in node[:3]):
-        raise source.error(f"{where}: expected the numbers [longitude, latitude]")
-    return _places.place(source, where, node[1], node[0], *node[2:3])
+def _number(
+    source: Source, at: Place, properties: dict[str, Any], keys: tuple[str, ...]
+) -> float | None:
+    """GIS programs often keep a number as text."""
+    if (value := _first(properties, keys)) in (None, ""):
+        return None
+    try:
+        if not isinstance(value, bool) and math.isfinite(number := float(value)):
+            return number
+    except (TypeError, ValueError):
+        pass
+    key = next(key for key in keys if properties.get(key) is not None)
+    raise source.error(f"the property {key} is {shown(value)}, which is not a number", at.spot)
 
 
-def _crossing_latitude(a: Place, b: Place) -> float:
-    """Where the line from a to b, straight in degrees as GeoJSON's are, meets the antimeridian."""
-    before, after = 180 - abs(a.longitude), 180 - abs(b.longitude)
-    return a.latitude + (b.latitude - a.latitude) * (before / (before + after) if before else 0)
+def _numbers(
+    source: Source, spot: Spot, properties: dict[str, Any], key: str
+) -> list[float] | None:
+    values = properties.get(key)
+    if values is None:
+        return None
+    if isinstance(values, list) and all(isinstance(x, float) and math.isfinite(x) for x in values):
+        return values
+    raise source.error(f"the property {key} must be a list of numbers", spot)
 
 
-def _cut(places: list[Place]) -> list[list[list[float]]]:
-    """The line in parts that do not cross the antimeridian.
-
-    A cut always adds its own pair of positions, even on top of a waypoint, so `_join` can undo it.
-    """
-    side = next((p.longitude for p in places if abs(p.longitude) < 180), 180.0)
-    sided = []
-    for p in places:  # A waypoint on the antimeridian goes with the side that it was reached from.
-        side = math.copysign(180, side) if abs(p.longitude) == 180 else p.longitude
-        sided.append(Place(p.latitude, side))
-    parts = [[[sided[0].longitude, sided[0].latitude]]]
-    for a, b in pairwise(sided):
-        if abs(b.longitude - a.longitude) > 180:
-            seam, latitude = math.copysign(180, a.longitude), _crossing_latitude(a, b)
-            parts[-1].append([seam, latitude])
-            parts.append([[-seam, latitude]])
-        parts[-1].append([b.longitude, b.latitude])
-    return parts
+def _moment(source: Source, time: Any, spot: Spot) -> datetime:
+    if not isinstance(time, float):
+        return tracks.moment(source, str(time), spot)
+    try:
+        seconds = time / 1000 if time > _MILLISECONDS_FROM else time
+        return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=seconds)
+    except (OverflowError, ValueError):
+        raise source.error(f"{time:.15g} is not a time since 1970", spot) from None
 
 
-def _join(parts: list[list[Place]]) -> list[list[Place]]:
-    """Parts that meet end to start become one line, without the positions that a cut added."""
-    lines: list[list[Place]] = []
-    for part in filter(None, parts):
-        if not lines or not _same(lines[-1][-1], part[0]):
-            lines.append(part)
-            continue
-        line = lines[-1]
-        if len(line) > 1 and len(part) > 1 and abs(part[0].longitude - line[-1].longitude) > 180:
-            added = Place(_crossing_latitude(line[-2], part[1]), 180)
-            if _same(added, line[-1]):
-                line.pop()
-        line += part[1:]
-    return lines
-
-
-def _same(a: Place, b: Place) -> bool:
-    east = math.remainder(a.longitude - b.longitude, 360)
-    return math.hypot(a.latitude - b.latitude, east) <= _SEAM_TOLERANCE_DEG
+def _note_long_legs(source: Source, places: list[Place]) -> None:
+    gaps = [(globe.gap(a, b, _STRAY_M), leg) for leg, (a, b) in enumerate(pairwise(places))]
+    widest, leg = max(gaps, default=(0.0, 0))
+    if widest > _STRAY_M:
+        source.warn(
+            "a leg is flown directly, and not straight in longitude and latitude as GeoJSON draws "
+            f"it; the two are about {widest:.0f} m apart on the leg that starts here",
+            places[leg].spot,
+        )

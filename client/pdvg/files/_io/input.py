@@ -5,6 +5,7 @@ import os
 import re
 import sys
 import warnings
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from pdvg.errors import FileError, FileWarning
@@ -29,6 +30,8 @@ _NOT_TEXT = {
     b"\x1f\x8b": "compressed with gzip; unpack it first",
     b"{\\rtf": "rich text; save it as plain text",
     b"%PDF": "a PDF document",
+    b"ULog\x01\x12\x35": "a PX4 ULog; export the topic vehicle_global_position with ulog2csv",
+    b"\xa3\x95\x80": "a binary ArduPilot log; export its POS messages as CSV with mavlogdump.py",
 }
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,200}?encoding\s*=\s*["']([\w.:-]+)["']""")
 
@@ -57,25 +60,67 @@ def warn(message: str) -> None:
     warnings.warn(message, FileWarning, stacklevel=level)
 
 
+class Spot:
+    """Where something stands in a file: its line and, where that may not be enough, a label.
+
+    The line may be given as a function, since finding it in a JSON file costs a second pass.
+    """
+
+    __slots__ = ("_line", "label")
+
+    def __init__(self, line: int | Callable[[], int | None] | None, label: str = "") -> None:
+        self._line, self.label = line, label
+
+    def __str__(self) -> str:
+        if callable(self._line):
+            self._line = self._line()
+        if self._line is None:
+            return self.label
+        return f"line {self._line} ({self.label})" if self.label else f"line {self._line}"
+
+
+def listed_spots(spots: Iterable[Spot], most: int = 3) -> str:
+    """The first few spots, each once, and a count of the rest."""
+    distinct = list(dict.fromkeys(spots))
+    rest = f" and {len(distinct) - most} more" if len(distinct) > most else ""
+    return ", ".join(dict.fromkeys(map(str, distinct[:most]))) + rest
+
+
+# A line, a spot, several spots, or the file as a whole.
+At = int | Spot | list[Spot] | None
+
+
 @dataclass(frozen=True)
 class Source:
     """A decoded file with LF line ends, and the way to complain about it."""
 
     name: str
     text: str
+    held: list[str] | None = None
+    """If given, warnings wait here until the whole file is read, so that they can be ordered."""
 
     @property
     def extension(self) -> str:
         return extension_of(self.name)
 
-    def place(self, line: int | None) -> str:
-        return self.name if line is None else f"{self.name}, line {line}"
+    def place(self, at: At) -> str:
+        spots = at if isinstance(at, list) else [at if isinstance(at, Spot) else Spot(at)]
+        where = listed_spots(spots)
+        return f"{self.name}, {where}" if where else self.name
 
-    def error(self, message: str, line: int | None = None) -> FileError:
-        return FileError(f"{self.place(line)}: {message}")
+    def error(self, message: str, at: At = None) -> FileError:
+        return FileError(f"{self.place(at)}: {message}")
 
-    def warn(self, message: str, line: int | None = None) -> None:
-        warn(f"{self.place(line)}: {message}")
+    def warn(self, message: str, at: At = None, *, first: bool = False) -> None:
+        text = f"{self.place(at)}: {message}"
+        if self.held is None:
+            warn(text)
+        else:
+            self.held.insert(0 if first else len(self.held), text)
+
+    def release_warnings(self) -> None:
+        while self.held:
+            warn(self.held.pop(0))
 
     def line_at(self, offset: int) -> int:
         return self.text.count("\n", 0, offset) + 1
@@ -113,7 +158,7 @@ def read(path: FilePath, limit: int, kind: str) -> Source:
     return decode(os.fspath(path), read_bytes(path, limit, kind))
 
 
-def decode(name: str, data: bytes) -> Source:
+def decode(name: str, data: bytes, held: list[str] | None = None) -> Source:
     """Decode by the byte-order mark, the XML declaration or as UTF-8; failing that, guess aloud."""
     for signature, what in _NOT_TEXT.items():
         if data.startswith(signature):
@@ -126,14 +171,14 @@ def decode(name: str, data: bytes) -> Source:
             raise FileError(
                 f"{name}: damaged {marked.upper()} text at byte {error.start}"
             ) from None
-        text = _decode_legacy(name, data, error.start)
+        text = _decode_legacy(Source(name, "", held), data, error.start)
     # Ctrl-Z ends a DOS file, and some editors and loggers pad with NULs.
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
         raise FileError(f"{name}: not a text file: it holds NUL bytes")
     if not text or text.isspace():
         raise FileError(f"{name}: the file is empty")
-    return Source(name, _without_fence(_unify_line_ends(text)))
+    return Source(name, _without_fence(_unify_line_ends(text)), held)
 
 
 def _without_fence(text: str) -> str:
@@ -161,7 +206,8 @@ def _marked_encoding(data: bytes) -> str | None:
     }.get(tuple(byte == 0 for byte in data[:4]))  # type: ignore[arg-type]
 
 
-def _decode_legacy(name: str, data: bytes, first_bad: int) -> str:
+def _decode_legacy(source: Source, data: bytes, first_bad: int) -> str:
+    name = source.name
     if b"\x00" in data.rstrip(b"\x00"):
         raise FileError(f"{name}: not a text file: it holds NUL bytes")
     declared = _DECLARED.match(data)
@@ -177,8 +223,9 @@ def _decode_legacy(name: str, data: bytes, first_bad: int) -> str:
     windows = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
     text = data.decode("utf-8", "surrogateescape").translate(windows)
     sample = _unify_line_ends(text).split("\n", line)[line - 1].strip()
-    warn(
-        f"{name}, line {line}: not UTF-8, so read as Windows-1252, giving {shown(sample, 60)}; "
-        "if that is wrong, save the file as UTF-8"
+    source.warn(
+        f"not UTF-8, so read as Windows-1252, giving {shown(sample, 60)}; "
+        "if that is wrong, save the file as UTF-8",
+        line,
     )
     return text

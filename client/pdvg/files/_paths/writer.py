@@ -1,19 +1,21 @@
 """Writing a route in the format that its file's extension names."""
 
 import os
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 from pdvg._display import printable
 from pdvg.errors import FileError
-from pdvg.files._csv import writer as _csv_writer
+from pdvg.files._csv import writer as csv_writer
 from pdvg.files._documents import formats
+from pdvg.files._geojson.writer import write_geojson
 from pdvg.files._io.input import MAX_PATH_BYTES, FilePath, extension_of
 from pdvg.files._io.output import write_atomically
+from pdvg.files._kml.writer import write_kml
+from pdvg.files._mavlink.writer import write_plan, write_wpl
 from pdvg.files._paths import frames
-from pdvg.files._paths.places import Export
+from pdvg.files._paths.export import Export
 from pdvg.files._results import save_result
 from pdvg.v1.geometry_pb2 import Point
 from pdvg.v1.planner_service_pb2 import PlanPathResponse
@@ -21,13 +23,12 @@ from pdvg.v1.scenario_pb2 import Scenario
 from pdvg.v1.trajectory_pb2 import Route, Trajectory
 
 
-def write(given: Any, path: FilePath, scenario: Scenario | None, module: str | None) -> None:
-    """`module` writes a geodetic format; None for JSON, YAML and CSV."""
+def write(given: Any, path: FilePath, scenario: Scenario | None) -> None:
     message = _message(given)
     try:
         if extension_of(path) not in formats.EXTENSIONS:
             route = message.route if isinstance(message, PlanPathResponse) else message
-            write_atomically(path, _encode(route, os.fspath(path), scenario, module))
+            write_atomically(path, _encode(route, os.fspath(path), scenario))
         elif isinstance(message, PlanPathResponse):
             save_result(message, path)
         else:
@@ -50,29 +51,41 @@ def _message(given: Any) -> Route | Trajectory | PlanPathResponse:
         ) from None
 
 
-def _encode(
-    route: Route | Trajectory, name: str, scenario: Scenario | None, module: str | None
-) -> bytes:
+def _encode(route: Route | Trajectory, file: str, scenario: Scenario | None) -> bytes:
+    is_table = extension_of(file) == ".csv"
     if isinstance(route, Trajectory):
-        if module:
+        if not is_table:
             raise ValueError("a trajectory goes to .csv, .json or .yaml; this format is for routes")
-        return _csv_writer.table(_csv_writer.trajectory(route))
+        return csv_writer.table(csv_writer.trajectory(route))
     if not route.waypoints:
         raise ValueError("it has no waypoints")
     plane = frames.plane_of(scenario)
     metres, degrees = frames.locate(route, plane)
     aircraft = (scenario or Scenario()).aircraft
-    if module is None:
-        columns: _csv_writer.Columns = []
+    count = len(route.waypoints)
+    altitudes = [aircraft.altitude_m] * count if aircraft.HasField("altitude_m") else []
+    if is_table:
+        columns: csv_writer.Columns = []
         for pair, names in ((metres, "north_m east_m"), (degrees, "latitude_deg longitude_deg")):
             if pair is not None:
                 columns += zip(names.split(), pair.T.tolist(), strict=True)
-        if aircraft.HasField("altitude_m"):
-            columns.append(("altitude_m", [aircraft.altitude_m] * len(route.waypoints)))
-        return _csv_writer.table(columns)
+        return csv_writer.table([*columns, ("altitude_m", altitudes)])
     assert scenario is not None and plane is not None and degrees is not None  # As checked before.
-    frames.note_long_legs(name, plane, degrees)
+    frames.note_long_legs(file, plane, degrees)
+    speeds = [aircraft.speed_mps] * count
+    places = [
+        p._replace(height=altitude, speed=speed)
+        for p, altitude, speed in zip(frames.to_places(degrees), altitudes, speeds, strict=True)
+    ]
     title = printable(scenario.name) or "route"
-    export = Export(title, frames.to_places(degrees), aircraft.altitude_m, aircraft.speed_mps)
-    data: bytes = import_module(f"pdvg.files.{module}").write(export)
-    return data
+    return _geodetic(Export(file, title, places, aircraft.speed_mps, has_geodesic_legs=False))
+
+
+def _geodetic(export: Export) -> bytes:
+    extension = extension_of(export.file)
+    if extension == ".gpx":
+        from pdvg.files import _gpx  # gpxpy is slow to import.
+
+        return _gpx.write(export)
+    writers = {".geojson": write_geojson, ".kml": write_kml, ".plan": write_plan}
+    return writers.get(extension, write_wpl)(export)

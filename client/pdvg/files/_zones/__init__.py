@@ -1,0 +1,1 @@
+"""Zones and fences, from any format to the regions of a scenario."""
