@@ -14,12 +14,15 @@ FROM base AS build
 ARG PIP_FIND_LINKS
 ARG PIP_NO_INDEX
 WORKDIR /src
+COPY deploy/requirements.lock ./
+RUN python3 -m venv /opt/pdvg \
+    && /opt/pdvg/bin/pip install --no-cache-dir --require-hashes --requirement requirements.lock
 COPY pyproject.toml README.md ./
 COPY client client
 COPY service service
 # Numba's cache may depend on the sources' times, of which an image keeps only whole seconds.
-RUN python3 -m venv /opt/pdvg \
-    && /opt/pdvg/bin/pip install --no-cache-dir . \
+RUN /opt/pdvg/bin/pip install --no-cache-dir --no-deps . \
+    && /opt/pdvg/bin/pip check \
     && find /opt/pdvg -path '*/pdvg_service/*.py' -exec touch -d @1000000000 {} + \
     && python -m compileall -q /opt/pdvg/lib/python3*/site-packages/pdvg_service \
     && PDVG_CACHE_DIR=/opt/pdvg/kernels \

@@ -31,12 +31,13 @@ buildah config --env PATH=/usr/local/bin:/usr/bin:/bin "$base"
 buildah commit --quiet --rm "$base" pdvg-base >/dev/null
 
 echo "Fetching wheels with this host's pip settings"
-mapfile -t requirements < <(python3 -c '
+download=(python3 -m pip download --dest "$work/wheels" --only-binary :all: --python-version 3.11)
+"${download[@]}" --require-hashes --requirement deploy/requirements.lock >"$work/log" 2>&1 ||
+    fail "pip download of the locked packages"
+mapfile -t build_tools < <(python3 -c '
 import tomllib
-project = tomllib.load(open("pyproject.toml", "rb"))
-print(*project["project"]["dependencies"], *project["build-system"]["requires"], sep="\n")')
-python3 -m pip download --dest "$work/wheels" --only-binary :all: --python-version 3.11 \
-    "${requirements[@]}" >"$work/log" 2>&1 || fail "pip download"
+print(*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"], sep="\n")')
+"${download[@]}" "${build_tools[@]}" >"$work/log" 2>&1 || fail "pip download of the build tools"
 
 echo "Building"
 buildah build --format docker --tag pdvg --pull-never --volume "$work/wheels:/wheels:ro" \
