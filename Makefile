@@ -4,7 +4,7 @@ CORRIDORS := examples/corridor-industrial.json examples/corridor-tactical.json
 # Stricter than buf.yaml's WIRE_JSON, which lets an RPC be deleted.
 BREAKING := {"version":"v2","breaking":{"use":["FILE"]}}
 
-.PHONY: demo test test-slow lint generate baseline images image-check bench bench-routes
+.PHONY: demo test test-slow test-floors lint generate lock baseline images image-check bench bench-routes
 
 .venv/installed: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
@@ -31,6 +31,10 @@ test: .venv/installed-dev
 test-slow: .venv/installed-dev
 	$(BIN)/pytest -m slow
 
+# The SDK on the oldest packages that it allows. `make test` has it on the newest.
+test-floors: .venv/installed-dev
+	$(BIN)/python scripts/test_floors.py
+
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -43,6 +47,9 @@ lint: .venv/installed-dev
 
 generate: .venv/installed-dev
 	$(BIN)/python scripts/generate.py
+
+lock: .venv/installed-dev
+	$(BIN)/python scripts/lock.py
 
 images: .venv/installed
 	$(BIN)/python scripts/images.py

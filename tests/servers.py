@@ -14,13 +14,19 @@ from pathlib import Path
 
 from prometheus_client.parser import text_string_to_metric_families
 
-SERVE = [sys.executable, "-m", "pdvg_service.cli", "serve"]
+# The SDK is also tested in an environment that has no server; see scripts/test_floors.py.
+SERVER_PYTHON = os.environ.get("PDVG_TEST_SERVER_PYTHON", sys.executable)
+SERVE = [SERVER_PYTHON, "-m", "pdvg_service.cli", "serve"]
 START_TIMEOUT_S = 900  # The first start compiles the kernels.
 
 
 def clean_environment(**variables):
     """This process's environment, without settings that a developer has exported."""
-    kept = {k: v for k, v in os.environ.items() if k == "PDVG_CACHE_DIR" or k[:5] != "PDVG_"}
+    kept = {
+        name: value
+        for name, value in os.environ.items()
+        if name == "PDVG_CACHE_DIR" or not name.startswith(("PDVG_", "OTEL_"))
+    }
     return kept | variables
 
 
@@ -103,7 +109,15 @@ class ServerProcess:
 
     @property
     def address(self):
-        return self.ports["address"]
+        return self.ports.get("address") or self.wait_for("serving", START_TIMEOUT_S)["address"]
+
+    def peak_resident_bytes(self):
+        """The most that the process has held since its start or `forget_peak`. Linux only."""
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return 1024 * int(status.partition("VmHWM:")[2].split()[0])
+
+    def forget_peak(self):
+        Path(f"/proc/{self.process.pid}/clear_refs").write_text("5")
 
     def samples(self, query=""):
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
