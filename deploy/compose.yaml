@@ -1,4 +1,4 @@
-# One server and Prometheus, for one host: docker compose -f deploy/compose.yaml up --build
+# One server, Prometheus and Grafana: docker compose -f deploy/compose.yaml up --build
 services:
   pdvg:
     build: ..
@@ -25,4 +25,16 @@ services:
       - 127.0.0.1:9090:9090
     volumes:
       - ./prometheus:/etc/prometheus:ro
+    restart: unless-stopped
+
+  grafana:
+    image: grafana/grafana:12.1.0
+    environment:
+      # Anybody on this host may look, without logging in.
+      GF_AUTH_ANONYMOUS_ENABLED: "true"
+    ports:
+      - 127.0.0.1:3000:3000
+    volumes:
+      - ./grafana/provisioning:/etc/grafana/provisioning:ro
+      - ./grafana/dashboards:/etc/pdvg/dashboards:ro
     restart: unless-stopped

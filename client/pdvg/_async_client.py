@@ -2,12 +2,11 @@
 
 import asyncio
 import inspect
-from collections.abc import AsyncGenerator, Callable, Iterable
-from contextlib import aclosing
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterable
+from contextlib import aclosing, asynccontextmanager
 from typing import Any, Literal, Self, TypeVar, overload
 
 import grpc
-from grpc_health.v1.health_pb2_grpc import HealthStub
 
 from pdvg import _calls, _requests
 from pdvg._calls import Attempts
@@ -16,7 +15,6 @@ from pdvg.errors import PdvgError
 from pdvg.results import Budget, Evaluation, MonteCarlo, Plan
 from pdvg.v1.navigation_pb2 import Navigation
 from pdvg.v1.planner_service_pb2 import Candidate, PlannerOptions, StreamPlanPathRequest
-from pdvg.v1.planner_service_pb2_grpc import PlannerServiceStub
 from pdvg.v1.scenario_pb2 import Scenario
 from pdvg.v1.trajectory_pb2 import Sampling
 
@@ -29,18 +27,17 @@ class AsyncClient(_calls.BaseClient):
     It belongs to the event loop of its first call.
     """
 
-    def _set_up(self) -> None:
-        self._channel: Any = None
+    _loop: asyncio.AbstractEventLoop | None = None
 
-    def _stubs(self) -> tuple[Any, Any]:
-        loop = asyncio.get_running_loop()
-        if self._channel is None:
-            self._loop, self._channel = loop, self._spec.open(grpc.aio)
-            planner = PlannerServiceStub(self._channel)  # type: ignore[no-untyped-call]
-            self._both = planner, HealthStub(self._channel)
-        if loop is not self._loop:
-            raise RuntimeError("an AsyncClient serves one event loop; make another for this one")
-        return self._both
+    def _check_interceptor(self, interceptor: object) -> None:
+        if not isinstance(interceptor, grpc.aio.ClientInterceptor):
+            raise TypeError(
+                "an interceptor of an AsyncClient must derive from one of grpc.aio's client "
+                f"interceptors, which {type(interceptor).__name__} does not"
+            )
+
+    def _open_channel(self, credentials: grpc.ChannelCredentials | None) -> Any:
+        return self._spec.open(grpc.aio, credentials, interceptors=self._interceptors or None)
 
     async def __aenter__(self) -> Self:
         return self
@@ -50,9 +47,8 @@ class AsyncClient(_calls.BaseClient):
 
     async def close(self) -> None:
         """Cancels the calls in flight."""
-        self._closed = True
-        if self._channel is not None:
-            await self._channel.close()
+        for channel in self._connections.close():
+            await channel.close()
 
     async def plan_path(
         self,
@@ -61,10 +57,11 @@ class AsyncClient(_calls.BaseClient):
         options: PlannerOptions | None = None,
         sampling: Sampling | None = None,
         timeout: float | None = None,
+        request_id: str | None = None,
     ) -> Plan:
         """See `Client.plan_path`."""
         request = _requests.plan(scenario, options, sampling)
-        return Plan(await self._unary("PlanPath", request, self._attempts(timeout)))
+        return Plan(await self._unary("PlanPath", self._attempts(request, timeout, request_id)))
 
     def stream_plan_path(
         self,
@@ -73,11 +70,12 @@ class AsyncClient(_calls.BaseClient):
         options: PlannerOptions | None = None,
         sampling: Sampling | None = None,
         timeout: float | None = None,
+        request_id: str | None = None,
     ) -> AsyncGenerator[Candidate | Plan, None]:
         """See `Client.stream_plan_path`; use it with `async for`."""
         request = StreamPlanPathRequest(request=_requests.plan(scenario, options, sampling))
-        attempts = self._attempts(timeout)
-        return self._stream("StreamPlanPath", request, attempts, _calls.PlanEvents(), Plan)
+        attempts = self._attempts(request, timeout, request_id)
+        return self._stream("StreamPlanPath", attempts, _calls.PlanEvents(), Plan)
 
     async def evaluate_path(
         self,
@@ -86,10 +84,13 @@ class AsyncClient(_calls.BaseClient):
         *,
         sampling: Sampling | None = None,
         timeout: float | None = None,
+        request_id: str | None = None,
     ) -> Evaluation:
         """See `Client.evaluate_path`."""
         request = _requests.evaluation(scenario, path, sampling)
-        return Evaluation(await self._unary("EvaluatePath", request, self._attempts(timeout)))
+        return Evaluation(
+            await self._unary("EvaluatePath", self._attempts(request, timeout, request_id))
+        )
 
     @overload
     async def evaluate_paths(
@@ -101,6 +102,7 @@ class AsyncClient(_calls.BaseClient):
         concurrency: int = 8,
         return_exceptions: Literal[False] = False,
         timeout: float | None = None,
+        request_id: str | None = None,
     ) -> list[Evaluation]: ...
 
     @overload
@@ -113,6 +115,7 @@ class AsyncClient(_calls.BaseClient):
         concurrency: int = 8,
         return_exceptions: bool,
         timeout: float | None = None,
+        request_id: str | None = None,
     ) -> list[Evaluation | PdvgError]: ...
 
     async def evaluate_paths(
@@ -124,6 +127,7 @@ class AsyncClient(_calls.BaseClient):
         concurrency: int = 8,
         return_exceptions: bool = False,
         timeout: float | None = None,
+        request_id: str | None = None,
     ) -> list[Any]:
         """See `Client.evaluate_paths`."""
         _calls.check_concurrency(concurrency)
@@ -134,7 +138,7 @@ class AsyncClient(_calls.BaseClient):
             for index, path in waiting:
                 try:
                     results[index] = await self.evaluate_path(
-                        scenario, path, sampling=sampling, timeout=timeout
+                        scenario, path, sampling=sampling, timeout=timeout, request_id=request_id
                     )
                 except PdvgError as error:
                     if not return_exceptions:
@@ -160,10 +164,13 @@ class AsyncClient(_calls.BaseClient):
         series: Sampling | None = None,
         true_navigation: Navigation | None = None,
         timeout: float | None = None,
+        request_id: str | None = None,
     ) -> Budget:
         """See `Client.error_budget`."""
         request = _requests.budget(scenario, path, time_s, radar, series, true_navigation)
-        return Budget(await self._unary("ErrorBudget", request, self._attempts(timeout)))
+        return Budget(
+            await self._unary("ErrorBudget", self._attempts(request, timeout, request_id))
+        )
 
     async def run_monte_carlo(
         self,
@@ -175,12 +182,13 @@ class AsyncClient(_calls.BaseClient):
         sampling: Sampling | None = None,
         on_progress: Callable[[float], object] | None = None,
         timeout: float | None = None,
+        request_id: str | None = None,
     ) -> MonteCarlo:
         """See `Client.run_monte_carlo`. `on_progress` may be a coroutine function."""
         request = _requests.monte_carlo(scenario, path, runs, seed, sampling)
-        convert, attempts = _calls.MonteCarloEvents(), self._attempts(timeout)
+        convert, attempts = _calls.MonteCarloEvents(), self._attempts(request, timeout, request_id)
         events: AsyncGenerator[float | MonteCarlo, None]
-        events = self._stream("RunMonteCarlo", request, attempts, convert, MonteCarlo)
+        events = self._stream("RunMonteCarlo", attempts, convert, MonteCarlo)
         async with aclosing(events):
             while not isinstance(event := await anext(events), MonteCarlo):
                 if on_progress and inspect.isawaitable(pending := on_progress(event)):
@@ -191,46 +199,58 @@ class AsyncClient(_calls.BaseClient):
         """See `Client.health`."""
         attempts = self._health_attempts(timeout)
         try:
-            response = await _unary(self._stubs()[1].Check, _calls.HEALTH_REQUEST, attempts)
+            response = await self._unary("Check", attempts)
         except _calls.UNREACHABLE:
             return False
         return bool(response.status == _calls.SERVING)
 
-    async def _unary(self, method: str, request: Any, attempts: Attempts) -> Any:
-        return await _unary(getattr(self._stubs()[0], method), request, attempts)
+    @asynccontextmanager
+    async def _rpc(self, method: str) -> AsyncIterator[Any]:
+        """An RPC by its name, on a channel that stays open until the block ends."""
+        self._loop = self._loop or asyncio.get_running_loop()
+        if asyncio.get_running_loop() is not self._loop:
+            raise RuntimeError("an AsyncClient serves one event loop; make another for this one")
+        connection = self._connections.acquire()
+        try:
+            yield connection.rpcs[method]
+        finally:
+            for channel in self._connections.release(connection):
+                await channel.close()
+
+    async def _unary(self, method: str, attempts: Attempts) -> Any:
+        while True:
+            try:
+                async with self._rpc(method) as rpc:
+                    call = rpc(attempts.request, **attempts.options())
+                    response = await call
+                    attempts.check_trailers(await call.trailing_metadata())
+                return response
+            except _calls.FAILURES as error:
+                await asyncio.sleep(attempts.pause_after(error))
 
     async def _stream(
-        self,
-        method: str,
-        request: Any,
-        attempts: Attempts,
-        convert: Callable[[int, Any], _T | None],
-        last: type,
+        self, method: str, attempts: Attempts, convert: Callable[[int, Any], _T | None], last: type
     ) -> AsyncGenerator[_T, None]:
         """The events of a stream; the one of type `last` once the call has ended."""
-        rpc = getattr(self._stubs()[0], method)
         while True:
-            call, result, index = rpc(request, **attempts.options()), None, 0
+            result, index = None, 0
             try:
-                async for response in call:
-                    if isinstance(event := convert(index, response), last):
-                        result = event
-                    elif event is not None:
-                        yield event
-                    index += 1
+                async with self._rpc(method) as rpc:
+                    call = rpc(attempts.request, **attempts.options(stream=True))
+                    try:
+                        async for response in call:
+                            if index == 0:
+                                attempts.check_first_message(response)
+                            if isinstance(event := convert(index, response), last):
+                                result = event
+                            elif event is not None:
+                                yield event
+                            index += 1
+                    finally:
+                        call.cancel()
                 break
-            except grpc.RpcError as error:
+            except _calls.FAILURES as error:
                 await asyncio.sleep(attempts.pause_after(error))
-            finally:
-                call.cancel()
         if result is None:
-            raise self._no_result()
+            attempts.fail_for_want_of_a_result()
         yield result
-
-
-async def _unary(rpc: Any, request: Any, attempts: Attempts) -> Any:
-    while True:
-        try:
-            return await rpc(request, **attempts.options())
-        except grpc.RpcError as error:
-            await asyncio.sleep(attempts.pause_after(error))

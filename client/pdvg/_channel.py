@@ -4,7 +4,7 @@ import ipaddress
 import json
 import socket
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +16,8 @@ from pdvg.errors import UnavailableError
 
 DEFAULT_ADDRESS = "127.0.0.1:50051"
 
+ChannelOptions = Mapping[str, int | str] | Iterable[tuple[str, int | str]]
+
 _SCHEMES = ("dns:/", "ipv4:", "ipv6:", "unix:", "unix-abstract:")
 _OPTIONS = {
     "grpc.max_receive_message_length": -1,  # The server bounds its responses.
@@ -23,8 +25,8 @@ _OPTIONS = {
     "grpc.max_reconnect_backoff_ms": 1000,
     "grpc.min_reconnect_backoff_ms": 5000,  # Despite its name, the time allowed for connecting.
     "grpc.dns_min_time_between_resolutions_ms": 5000,
-    "grpc.keepalive_time_ms": 30_000,  # Notices a host that vanishes during a call.
-    "grpc.keepalive_timeout_ms": 20_000,
+    "grpc.keepalive_time_ms": 15_000,  # Notices a replica that freezes or vanishes during a call.
+    "grpc.keepalive_timeout_ms": 10_000,
     "grpc.http2.max_pings_without_data": 0,
     "grpc.use_local_subchannel_pool": 1,  # A new client inherits no other's failed connection.
 }
@@ -50,19 +52,27 @@ class Tls:
 @dataclass(frozen=True)
 class ChannelSpec:
     target: str
-    credentials: grpc.ChannelCredentials | None
+    tls: Tls | None
     options: list[tuple[str, Any]]
     label: str
     """The addresses as the caller gave them."""
+    among_replicas: bool
 
-    def open(self, api: Any) -> Any:
+    @property
+    def tls_files(self) -> list[File]:
+        files = (self.tls.ca_file, self.tls.cert_file, self.tls.key_file) if self.tls else ()
+        return [file for file in files if file is not None]
+
+    def open(self, api: Any, credentials: grpc.ChannelCredentials | None, **more: Any) -> Any:
         """`api` is `grpc` or `grpc.aio`."""
-        if self.credentials is None:
-            return api.insecure_channel(self.target, self.options)
-        return api.secure_channel(self.target, self.credentials, self.options)
+        if credentials is None:
+            return api.insecure_channel(self.target, self.options, **more)
+        return api.secure_channel(self.target, credentials, self.options, **more)
 
 
-def channel_spec(address: str | Sequence[str], tls: Tls | None) -> ChannelSpec:
+def channel_spec(
+    address: str | Sequence[str], tls: Tls | None, own_options: ChannelOptions
+) -> ChannelSpec:
     label = address if isinstance(address, str) else ",".join(map(str, address))
     if label.startswith(_SCHEMES):
         target, hosts = label, []
@@ -73,8 +83,9 @@ def channel_spec(address: str | Sequence[str], tls: Tls | None) -> ChannelSpec:
         hosts = [host for host, _ in endpoints]
 
     config: dict[str, object] = {"loadBalancingConfig": [{"round_robin": {}}]}
-    if len(hosts) != 1 and not target.startswith("unix"):
-        # Among replicas, pass over those that are warming up or draining.
+    among_replicas = len(hosts) != 1 and not target.startswith("unix")
+    if among_replicas:
+        # Pass over the replicas that are warming up or draining.
         config["healthCheckConfig"] = {"serviceName": ""}
     options = {**_OPTIONS, "grpc.service_config": json.dumps(config)}
     if hosts and all(map(is_loopback, hosts)):
@@ -83,7 +94,21 @@ def channel_spec(address: str | Sequence[str], tls: Tls | None) -> ChannelSpec:
         options["grpc.default_authority"] = tls.server_name
     elif len(hosts) > 1:
         options["grpc.default_authority"] = join_address(*endpoints[0])
-    return ChannelSpec(target, _credentials(tls) if tls else None, list(options.items()), label)
+    options |= _checked_options(own_options)
+    # gRPC documents the keepalive timeout as the wait for a ping's answer, but waits for this.
+    options.setdefault("grpc.http2.ping_timeout_ms", options["grpc.keepalive_timeout_ms"])
+    return ChannelSpec(target, tls, list(options.items()), label, among_replicas)
+
+
+def _checked_options(given: ChannelOptions) -> dict[str, int | str]:
+    options = dict(given)
+    for name, value in options.items():
+        if not (isinstance(name, str) and isinstance(value, int | str)):
+            raise TypeError(
+                "a channel option is a name with a whole number or a string, "
+                f"not {name!r} with a {type(value).__name__}"
+            )
+    return options
 
 
 def _fixed_target(endpoints: list[tuple[str, int]]) -> str:
@@ -108,7 +133,9 @@ def _fixed_target(endpoints: list[tuple[str, int]]) -> str:
     return "ipv6:" + ",".join(join_address(*each) for each in dict.fromkeys(mapped))
 
 
-def _credentials(tls: Tls) -> grpc.ChannelCredentials:
+def credentials_of(tls: Tls | None) -> grpc.ChannelCredentials | None:
+    if tls is None:
+        return None
     roots = None if tls.ca_file is None else read_certificates(tls.ca_file)
     if tls.cert_file is None or tls.key_file is None:
         return grpc.ssl_channel_credentials(roots)

@@ -1,14 +1,14 @@
 """The blocking client."""
 
+import contextvars
 import threading
 import time
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import closing
+from contextlib import closing, contextmanager
 from typing import Any, Literal, Self, TypeVar, overload
 
 import grpc
-from grpc_health.v1.health_pb2_grpc import HealthStub
 
 from pdvg import _calls, _requests
 from pdvg._calls import Attempts
@@ -17,24 +17,35 @@ from pdvg.errors import PdvgError
 from pdvg.results import Budget, Evaluation, MonteCarlo, Plan
 from pdvg.v1.navigation_pb2 import Navigation
 from pdvg.v1.planner_service_pb2 import Candidate, PlannerOptions, StreamPlanPathRequest
-from pdvg.v1.planner_service_pb2_grpc import PlannerServiceStub
 from pdvg.v1.scenario_pb2 import Scenario
 from pdvg.v1.trajectory_pb2 import Sampling
 
 _T = TypeVar("_T")
 _CLOSE_TIMEOUT_S = 1.0
+_INTERCEPTORS = (
+    grpc.UnaryUnaryClientInterceptor,
+    grpc.UnaryStreamClientInterceptor,
+    grpc.StreamUnaryClientInterceptor,
+    grpc.StreamStreamClientInterceptor,
+)
 
 
 class Client(_calls.BaseClient):
     """A connection to a PDVG server, or to several replicas. Threads may share one.
 
     Every call raises a `PdvgError` when it fails, and takes a `timeout` in seconds in place of the
-    client's own.
+    client's own. It also takes a `request_id` for the server's log, which is otherwise random.
     """
 
-    def _set_up(self) -> None:
-        self._channel = self._spec.open(grpc)
-        self._stub: Any = PlannerServiceStub(self._channel)  # type: ignore[no-untyped-call]
+    def _check_interceptor(self, interceptor: object) -> None:
+        if not isinstance(interceptor, _INTERCEPTORS):
+            raise TypeError(
+                "an interceptor of a Client must derive from one of grpc's client interceptors, "
+                f"which {type(interceptor).__name__} does not"
+            )
+
+    def _open_channel(self, credentials: grpc.ChannelCredentials | None) -> Any:
+        return grpc.intercept_channel(self._spec.open(grpc, credentials), *self._interceptors)
 
     def __enter__(self) -> Self:
         return self
@@ -44,15 +55,8 @@ class Client(_calls.BaseClient):
 
     def close(self) -> None:
         """Cancels the calls in flight."""
-        self._closed = True
-        # gRPC waits for ever on a call that Ctrl-C interrupted while it was being started.
-        closer = threading.Thread(target=self._channel.close, daemon=True)
-        try:
-            closer.start()
-        except RuntimeError:  # The interpreter is exiting.
-            self._channel.close()
-        else:
-            closer.join(_CLOSE_TIMEOUT_S)
+        for channel in self._connections.close():
+            _close(channel)
 
     def plan_path(
         self,
@@ -61,10 +65,11 @@ class Client(_calls.BaseClient):
         options: PlannerOptions | None = None,
         sampling: Sampling | None = None,
         timeout: float | None = None,
+        request_id: str | None = None,
     ) -> Plan:
         """A short valid route from the scenario's start to its goal, or a `PlanningError`."""
         request = _requests.plan(scenario, options, sampling)
-        return Plan(_unary(self._stub.PlanPath, request, self._attempts(timeout)))
+        return Plan(self._unary("PlanPath", self._attempts(request, timeout, request_id)))
 
     def stream_plan_path(
         self,
@@ -73,12 +78,12 @@ class Client(_calls.BaseClient):
         options: PlannerOptions | None = None,
         sampling: Sampling | None = None,
         timeout: float | None = None,
+        request_id: str | None = None,
     ) -> Generator[Candidate | Plan, None, None]:
         """Each candidate as it is tried, and the plan last. Closing it cancels the call."""
         request = StreamPlanPathRequest(request=_requests.plan(scenario, options, sampling))
-        return self._stream(
-            self._stub.StreamPlanPath, request, self._attempts(timeout), _calls.PlanEvents(), Plan
-        )
+        attempts = self._attempts(request, timeout, request_id)
+        return self._stream("StreamPlanPath", attempts, _calls.PlanEvents(), Plan)
 
     def evaluate_path(
         self,
@@ -87,6 +92,7 @@ class Client(_calls.BaseClient):
         *,
         sampling: Sampling | None = None,
         timeout: float | None = None,
+        request_id: str | None = None,
     ) -> Evaluation:
         """P_D, its standard deviation and the navigation covariance along a path.
 
@@ -94,7 +100,7 @@ class Client(_calls.BaseClient):
         A path that breaks the limit is no error: its evaluation is not `valid`.
         """
         request = _requests.evaluation(scenario, path, sampling)
-        return Evaluation(_unary(self._stub.EvaluatePath, request, self._attempts(timeout)))
+        return Evaluation(self._unary("EvaluatePath", self._attempts(request, timeout, request_id)))
 
     @overload
     def evaluate_paths(
@@ -106,6 +112,7 @@ class Client(_calls.BaseClient):
         concurrency: int = 8,
         return_exceptions: Literal[False] = False,
         timeout: float | None = None,
+        request_id: str | None = None,
     ) -> list[Evaluation]: ...
 
     @overload
@@ -118,6 +125,7 @@ class Client(_calls.BaseClient):
         concurrency: int = 8,
         return_exceptions: bool,
         timeout: float | None = None,
+        request_id: str | None = None,
     ) -> list[Evaluation | PdvgError]: ...
 
     def evaluate_paths(
@@ -129,6 +137,7 @@ class Client(_calls.BaseClient):
         concurrency: int = 8,
         return_exceptions: bool = False,
         timeout: float | None = None,
+        request_id: str | None = None,
     ) -> list[Any]:
         """Evaluates `concurrency` paths at a time, and gives the results in the order of `paths`.
 
@@ -136,12 +145,13 @@ class Client(_calls.BaseClient):
         in the list. `timeout` is for each path.
         """
         _calls.check_concurrency(concurrency)
-        batch = _Batch(self._stub.EvaluatePath)
+        batch = _Batch()
 
         def evaluate(index: int, path: Path) -> Evaluation | PdvgError:
             try:
                 request = _requests.evaluation(scenario, path, sampling)
-                return Evaluation(_unary(batch.call, request, self._attempts(timeout), batch.sleep))
+                attempts = self._attempts(request, timeout, request_id)
+                return Evaluation(self._unary("EvaluatePath", attempts, batch))
             except PdvgError as error:
                 if return_exceptions:
                     return error
@@ -152,7 +162,9 @@ class Client(_calls.BaseClient):
         with ThreadPoolExecutor(concurrency, "pdvg-client") as pool, closing(batch):
             for index, path in enumerate(paths):
                 # A generator may refill one array while the last call is being made.
-                futures.append(pool.submit(evaluate, index, _requests.frozen(path)))
+                frozen = _requests.frozen(path)
+                # The caller's context holds its current span, and whatever its interceptors read.
+                futures.append(pool.submit(contextvars.copy_context().run, evaluate, index, frozen))
                 running = _wait_for_fewer(running | {futures[-1]}, concurrency)
             _wait_for_fewer(running, 1)
         return [future.result() for future in futures]
@@ -167,6 +179,7 @@ class Client(_calls.BaseClient):
         series: Sampling | None = None,
         true_navigation: Navigation | None = None,
         timeout: float | None = None,
+        request_id: str | None = None,
     ) -> Budget:
         """Splits the standard deviation of P_D among its sources, by default at the worst peak.
 
@@ -174,7 +187,7 @@ class Client(_calls.BaseClient):
         really are, where they differ from those to which the scenario's filter is tuned.
         """
         request = _requests.budget(scenario, path, time_s, radar, series, true_navigation)
-        return Budget(_unary(self._stub.ErrorBudget, request, self._attempts(timeout)))
+        return Budget(self._unary("ErrorBudget", self._attempts(request, timeout, request_id)))
 
     def run_monte_carlo(
         self,
@@ -186,12 +199,13 @@ class Client(_calls.BaseClient):
         sampling: Sampling | None = None,
         on_progress: Callable[[float], object] | None = None,
         timeout: float | None = None,
+        request_id: str | None = None,
     ) -> MonteCarlo:
         """Checks the linear prediction by simulation. `on_progress` is given 0 to 1."""
         request = _requests.monte_carlo(scenario, path, runs, seed, sampling)
-        rpc, attempts = self._stub.RunMonteCarlo, self._attempts(timeout)
+        attempts = self._attempts(request, timeout, request_id)
         events: Generator[float | MonteCarlo, None, None]
-        events = self._stream(rpc, request, attempts, _calls.MonteCarloEvents(), MonteCarlo)
+        events = self._stream("RunMonteCarlo", attempts, _calls.MonteCarloEvents(), MonteCarlo)
         with closing(events):
             while not isinstance(event := next(events), MonteCarlo):
                 if on_progress:
@@ -206,45 +220,74 @@ class Client(_calls.BaseClient):
             return False
 
     def _check_health(self, timeout: float | None = None) -> bool:
-        attempts = self._health_attempts(timeout)
-        response = _unary(HealthStub(self._channel).Check, _calls.HEALTH_REQUEST, attempts)
-        return bool(response.status == _calls.SERVING)
+        return bool(self._unary("Check", self._health_attempts(timeout)).status == _calls.SERVING)
+
+    @contextmanager
+    def _rpc(self, method: str) -> Iterator[Any]:
+        """An RPC by its name, on a channel that stays open until the block ends."""
+        connection = self._connections.acquire()
+        try:
+            yield connection.rpcs[method]
+        finally:
+            for channel in self._connections.release(connection):
+                _close(channel)
+
+    def _unary(self, method: str, attempts: Attempts, batch: "_Batch | None" = None) -> Any:
+        while True:
+            try:
+                with self._rpc(method) as rpc:
+                    if batch:
+                        response, call = batch.call(rpc, attempts)
+                    else:
+                        response, call = rpc.with_call(attempts.request, **attempts.options())
+                attempts.check_trailers(call.trailing_metadata())
+                return response
+            except _calls.FAILURES as error:
+                (batch.sleep if batch else time.sleep)(attempts.pause_after(error))
 
     def _stream(
-        self,
-        rpc: Any,
-        request: Any,
-        attempts: Attempts,
-        convert: Callable[[int, Any], _T | None],
-        last: type,
+        self, method: str, attempts: Attempts, convert: Callable[[int, Any], _T | None], last: type
     ) -> Generator[_T, None, None]:
         """The events of a stream; the one of type `last` once the call has ended."""
         while True:
-            call, result = rpc(request, **attempts.options()), None
+            result = None
             try:
-                for index, response in enumerate(call):
-                    if isinstance(event := convert(index, response), last):
-                        result = event
-                    elif event is not None:
-                        yield event
+                with closing(self._responses(method, attempts)) as responses:
+                    for index, response in enumerate(responses):
+                        if isinstance(event := convert(index, response), last):
+                            result = event
+                        elif event is not None:
+                            yield event
                 break
-            except grpc.RpcError as error:
+            except _calls.FAILURES as error:
                 time.sleep(attempts.pause_after(error))
-            finally:
-                call.cancel()
         if result is None:
-            raise self._no_result()
+            attempts.fail_for_want_of_a_result()
         yield result
 
+    def _responses(self, method: str, attempts: Attempts) -> Generator[Any, None, None]:
+        """One try of a stream. Closing it cancels the call."""
+        with self._rpc(method) as rpc:
+            call = rpc(attempts.request, **attempts.options(stream=True))
+            try:
+                for index, response in enumerate(call):
+                    if index == 0:
+                        attempts.check_first_message(response)
+                    yield response
+            finally:
+                # An interceptor may have put a plain generator in the place of the call.
+                (call.cancel if hasattr(call, "cancel") else call.close)()
 
-def _unary(
-    rpc: Any, request: Any, attempts: Attempts, sleep: Callable[[float], object] = time.sleep
-) -> Any:
-    while True:
-        try:
-            return rpc(request, **attempts.options())
-        except grpc.RpcError as error:
-            sleep(attempts.pause_after(error))
+
+def _close(channel: Any) -> None:
+    # gRPC waits for ever on a call that Ctrl-C interrupted while it was being started.
+    closer = threading.Thread(target=channel.close, daemon=True)
+    try:
+        closer.start()
+    except RuntimeError:  # The interpreter is exiting.
+        channel.close()
+    else:
+        closer.join(_CLOSE_TIMEOUT_S)
 
 
 def _wait_for_fewer(running: set[Future[Any]], count: int) -> set[Future[Any]]:
@@ -257,21 +300,21 @@ def _wait_for_fewer(running: set[Future[Any]], count: int) -> set[Future[Any]]:
 
 
 class _Batch:
-    """Calls of one RPC from several threads, which closing cancels together."""
+    """Calls from several threads, which closing cancels together."""
 
-    def __init__(self, rpc: Any) -> None:
-        self._rpc = rpc
+    def __init__(self) -> None:
         self._calls: set[Any] = set()
         self._closed = threading.Event()
         self.sleep = self._closed.wait
 
-    def call(self, request: Any, **options: Any) -> Any:
-        call = self._rpc.future(request, **options)
+    def call(self, rpc: Any, attempts: Attempts) -> tuple[Any, Any]:
+        """The response, and the call that gave it."""
+        call = rpc.future(attempts.request, **attempts.options())
         self._calls.add(call)
         try:
             if self._closed.is_set():
                 call.cancel()
-            return call.result()
+            return call.result(), call
         finally:
             self._calls.discard(call)
 

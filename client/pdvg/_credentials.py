@@ -7,6 +7,7 @@ quotes what a file holds.
 import os
 import re
 import ssl
+from collections.abc import Iterable
 from typing import NoReturn
 
 from pdvg.errors import FileError
@@ -24,20 +25,41 @@ def checked_token(token: str) -> str:
     return token
 
 
-def read_token(file: File) -> str:
+def read_tokens(file: File) -> list[str]:
+    """The tokens of a file that has one on each line. Blank lines are passed over."""
     data = _read(file)
     encoding = "utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
+    tokens = []
+    for number, line in enumerate(data.decode(encoding, errors="replace").splitlines(), 1):
+        try:
+            if line.strip():
+                tokens.append(checked_token(line))
+        except ValueError as error:
+            raise _unusable(file, f"line {number}: {error}") from None
+    if not tokens:
+        raise _unusable(file, "holds no token")
+    return tokens
+
+
+def read_token(file: File) -> str:
+    """The token that a client sends: the first, so that it can share a server's file."""
+    return read_tokens(file)[0]
+
+
+def stamp_of(files: Iterable[File]) -> object:
+    """A value that changes when any of the files is written, replaced or removed."""
     try:
-        return checked_token(data.decode(encoding, errors="replace"))
-    except ValueError as error:
-        raise _unusable(file, str(error)) from None
+        found = [os.stat(file) for file in files]
+    except OSError:
+        return None
+    return [(each.st_ino, each.st_mtime_ns, each.st_size) for each in found]
 
 
 def read_certificates(file: File) -> bytes:
     data = _read(file)
     try:
         ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(file)
-    except ssl.SSLError:
+    except OSError:  # ssl.SSLError is one, and the file may also have gone since it was read.
         raise _unusable(file, "holds no certificate in PEM form") from None
     return data
 
@@ -53,7 +75,7 @@ def read_identity(cert_file: File, key_file: File) -> tuple[bytes, bytes]:
         ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_cert_chain(
             cert_file, key_file, refuse_password
         )
-    except ssl.SSLError:
+    except OSError:
         problem = f"is not the private key, in PEM form, of {os.fspath(cert_file)}"
         raise _unusable(key_file, problem) from None
     return key, chain

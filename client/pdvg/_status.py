@@ -44,6 +44,8 @@ def _from_transport(
     ):
         code = _Code.UNAVAILABLE
     too_large = code is _Code.RESOURCE_EXHAUSTED and "larger than max" in message
+    if too_large and "CLIENT: Received" in message:
+        return code, f"the answer is larger than the channel options allow: {message}", code.name
     if too_large or message.endswith("http2 header with status: 413"):
         return code, f"the request is too large for {server}: {message}", "LIMIT_EXCEEDED"
     if code is _Code.UNAVAILABLE:

@@ -32,6 +32,8 @@ class PdvgError(Exception):
         """The names of the radars and regions in the way."""
         self.omitted_fields = omitted_fields
         """How many more fields are at fault than the server had room to list."""
+        self.request_id = ""
+        """The id under which the server's log has the call. It is empty if there was no call."""
 
 
 class InvalidRequestError(PdvgError):
@@ -46,6 +48,10 @@ class RouteNotFlyableError(InvalidRequestError):
     """A leg of the route is too short for its turns."""
 
 
+class OutdatedServerError(InvalidRequestError):
+    """The server is too old for the request; `fields` names what it would have ignored."""
+
+
 class PlanningError(PdvgError):
     """No plan could be made; `reason` says why and `subjects` what is in the way."""
 
@@ -55,7 +61,7 @@ class UnavailableError(PdvgError):
 
 
 class OverloadedError(UnavailableError):
-    """The server's queue was full at the last retry."""
+    """The server had no place, memory or worker for the call at the last retry."""
 
 
 class DeadlineExceededError(PdvgError):

@@ -54,6 +54,9 @@ spec:
               value: /etc/pdvg/token/token
             - name: PDVG_GRACE_PERIOD
               value: "60"
+            # A call that has waited this long is better off on another replica.
+            - name: PDVG_MAX_QUEUE_SECONDS
+              value: "10"
             # Clients look the name up again when they reconnect, and so find new replicas.
             - name: PDVG_MAX_CONNECTION_AGE
               value: "120"
@@ -88,6 +91,7 @@ spec:
             limits:
               # The server starts one worker for each of these CPUs.
               cpu: "2"
+              # And takes this as its memory budget.
               memory: 4Gi
           securityContext:
             allowPrivilegeEscalation: false

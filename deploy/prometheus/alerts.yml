@@ -51,3 +51,18 @@ groups:
           severity: warning
         annotations:
           summary: A client keeps sending a missing or wrong token.
+
+      - alert: PdvgCallsCutOff
+        expr: sum by (limit) (increase(pdvg_limit_reached_total{job="pdvg", limit=~"call_time|send_time"}[10m])) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "A call was stopped at the limit {{ $labels.limit }}. The log has its caller."
+
+      - alert: PdvgCertificateExpiring
+        expr: pdvg_tls_certificate_expiry_timestamp_seconds{job="pdvg"} - time() < 7 * 86400
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The certificate of {{ $labels.instance }} expires within a week."

@@ -3,6 +3,7 @@
 import asyncio
 import inspect
 import math
+import pickle
 import random
 import subprocess
 import sys
@@ -219,6 +220,13 @@ def test_a_broken_plan_stream_resumes_without_repeats(sdk, script):
     assert plan.evaluation.length_m == 7
 
 
+def test_a_stream_resumed_on_an_unlike_replica_gives_all_of_that_replicas_candidates(sdk, script):
+    confirmed = pb.StreamPlanPathResponse()
+    script.steps = [[*candidates(1, 2, 3), DOWN], [confirmed, *candidates(1, 2.5, 2.5, 4), PLAN]]
+    *tried, _ = sdk.stream_plan_path(SCENARIO)
+    assert [candidate.length_m for candidate in tried] == [1, 2, 3, 2.5, 2.5, 4]
+
+
 def test_progress_only_rises_over_a_retry(sdk, script):
     result = pb.RunMonteCarloResponse(result={"runs": 9})
     script.steps = [[*progress(0, 0.5), DOWN], [*progress(0, 0.25, 0.75), result]]
@@ -300,6 +308,70 @@ def test_the_token_is_sent_and_never_shown(kind, script):
         client.evaluate_path(SCENARIO, PATH)
     assert script.calls[0][2]["authorization"] == "Bearer s3cret"
     assert "s3cret" not in repr(pdvg.AsyncClient(token="s3cret"))
+
+
+def test_every_try_has_the_calls_request_id_and_so_has_its_error(sdk, script):
+    script.steps = [[DOWN]]
+    for given in ("sortie-7.leg_2", None):
+        script.calls.clear()
+        with pytest.raises(pdvg.UnavailableError) as caught:
+            list(sdk.stream_plan_path(SCENARIO, request_id=given))
+        sent = [headers["x-request-id"] for _, _, headers in script.calls]
+        assert sent == [given or caught.value.request_id] * 3
+        assert pickle.loads(pickle.dumps(caught.value)).request_id == sent[0] != ""
+    with pytest.raises(ValueError, match="request_id"):
+        sdk.evaluate_paths(SCENARIO, [PATH], request_id="two words")
+
+
+class Tagging(grpc.UnaryUnaryClientInterceptor, grpc.UnaryStreamClientInterceptor):
+    def intercept_unary_unary(self, continuation, details, request):
+        return continuation(details._replace(metadata=[*details.metadata, ("unit", "7")]), request)
+
+    def intercept_unary_stream(self, continuation, details, request):
+        # A plain generator, as some tracing libraries put in the place of the call.
+        yield from self.intercept_unary_unary(continuation, details, request)
+
+
+async def tag(self, continuation, details, request):
+    metadata = grpc.aio.Metadata(*details.metadata, ("unit", "7"))
+    return await continuation(details._replace(metadata=metadata), request)
+
+
+class AsyncTagging(grpc.aio.UnaryUnaryClientInterceptor):
+    intercept_unary_unary = tag
+
+
+class AsyncStreamTagging(grpc.aio.UnaryStreamClientInterceptor):
+    intercept_unary_stream = tag
+
+
+def test_interceptors_see_every_try(kind, script):
+    right, wrong = [Tagging()], [AsyncTagging(), AsyncStreamTagging()]
+    if kind is Blocking:
+        right, wrong = wrong, right
+    script.steps = [[DOWN], [evaluation(5)], [evaluation(6)], [DOWN], [*candidates(1), PLAN]]
+    with kind(script.address, interceptors=right) as client:
+        assert client.evaluate_path(SCENARIO, PATH).length_m == 5
+        assert client.evaluate_paths(SCENARIO, [PATH])[0].length_m == 6
+        assert len(list(client.stream_plan_path(SCENARIO))) == 2
+    assert [headers["unit"] for _, _, headers in script.calls] == ["7"] * 5
+    with pytest.raises(TypeError, match="must derive from"):
+        kind(script.address, interceptors=wrong)
+
+
+def test_channel_options_overrule_the_sdks_own(kind, script):
+    script.steps = [[evaluation(5)]]
+    options = [("grpc.primary_user_agent", "mission-planner/3")]
+    with kind(script.address, channel_options=options) as client:
+        client.evaluate_path(SCENARIO, PATH)
+    assert script.calls[0][2]["user-agent"].startswith("mission-planner/3 ")
+    with (
+        kind(script.address, channel_options={"grpc.max_receive_message_length": 4}) as client,
+        pytest.raises(pdvg.PdvgError, match="answer is larger"),
+    ):
+        client.evaluate_path(SCENARIO, PATH)
+    with pytest.raises(TypeError, match="channel option"):
+        kind(script.address, channel_options={"grpc.keepalive_time_ms": 1.5})
 
 
 def test_misuse_names_its_cause(sdk):

@@ -7,6 +7,8 @@ tests:
     input_series:
       - { series: 'up{job="pdvg", instance="a"}', values: 1x30 }
       - { series: 'pdvg_ready{job="pdvg", instance="a"}', values: 1x30 }
+      - { series: 'pdvg_limit_reached_total{job="pdvg", limit="queue_stalled"}', values: 0+1x30 }
+      - { series: 'pdvg_tls_certificate_expiry_timestamp_seconds{job="pdvg"}', values: 700000x30 }
       - { series: 'pdvg_rejected_total{job="pdvg", reason="OVERLOADED"}', values: 0+1x30 }
       - { series: 'pdvg_rejected_total{job="pdvg", reason="UNAUTHENTICATED"}', values: 0+1x30 }
       - { series: 'pdvg_queue_seconds_bucket{job="pdvg", le="1.0"}', values: 0+99x30 }
@@ -21,6 +23,8 @@ tests:
     interval: 1m
     input_series:
       - { series: 'up{job="pdvg", instance="a"}', values: 0x30 }
+      - { series: 'pdvg_limit_reached_total{job="pdvg", limit="call_time"}', values: 0+1x30 }
+      - { series: 'pdvg_tls_certificate_expiry_timestamp_seconds{job="pdvg"}', values: 600000x30 }
       - { series: 'pdvg_rejected_total{job="pdvg", reason="OVERLOADED"}', values: 0+10x30 }
       - { series: 'pdvg_rejected_total{job="pdvg", reason="UNAUTHENTICATED"}', values: 0+10x30 }
       - { series: 'pdvg_queue_seconds_bucket{job="pdvg", le="1.0"}', values: 0+50x30 }
@@ -38,3 +42,5 @@ tests:
           - { labels: '{alertname="PdvgOverloaded"}', value: 1 }
           - { labels: '{alertname="PdvgSlowQueue"}', value: 1 }
           - { labels: '{alertname="PdvgRefusedTokens"}', value: 1 }
+          - { labels: '{alertname="PdvgCallsCutOff"}', value: 1 }
+          - { labels: '{alertname="PdvgCertificateExpiring"}', value: 1 }

@@ -1,13 +1,17 @@
 """The files in deploy/, checked without a cluster."""
 
+import json
 import re
 import subprocess
 import sysconfig
+import tomllib
 from pathlib import Path
 
 import kubernetes_validate
 import pytest
 import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from pdvg_service.server.settings import OPTIONS, Settings
 from tests.operations import ROOT, program
@@ -75,6 +79,54 @@ def test_compose_starts_a_server_that_its_prometheus_scrapes():
 )
 def test_promtool_passes(arguments):
     assert subprocess.run([program("promtool"), *arguments.split()], cwd=ROOT).returncode == 0
+
+
+def test_every_query_of_the_dashboard_finds_data(tmp_path):
+    """Prometheus's own engine runs each query, on series with the labels that the server gives."""
+    call = 'grpc_service="pdvg.v1.PlannerService", grpc_method="PlanPath", grpc_code="OK",'
+    labels = {
+        "grpc_server_handled_total": call,
+        "grpc_server_handling_seconds_bucket": call,
+        "pdvg_engine_stage_seconds_bucket": 'stage="peaks",',
+        "pdvg_limit_reached_total": 'limit="memory",',
+    }
+    dashboard = json.loads((DEPLOY / "grafana/dashboards/pdvg.json").read_text())
+    queries = [target["expr"] for panel in dashboard["panels"] for target in panel["targets"]]
+    series = [
+        f'{name}{{job="pdvg", instance="a", {labels.get(name, "")} {bucket}}}'
+        for name in sorted(set(re.findall(r"(\w+)\{", " ".join(queries))))
+        for bucket in (['le="1.0"', 'le="+Inf"'] if name.endswith("_bucket") else [""])
+    ]
+    checks = [
+        {
+            # NaN, as a quantile of nothing is, does not pass the comparison.
+            "expr": f"count(({query}) > -Inf)".replace("$__rate_interval", "5m"),
+            "eval_time": "10m",
+            "exp_samples": [{"labels": "{}", "value": 1}],
+        }
+        for query in (re.sub(r"\$(instance|method)", ".*", each) for each in queries)
+    ]
+    inputs = [{"series": each, "values": "0+10x10"} for each in series]
+    test = {"interval": "1m", "input_series": inputs, "promql_expr_test": checks}
+    (tmp_path / "test.yml").write_text(yaml.safe_dump({"tests": [test]}))
+    assert len(checks) > 10
+    subprocess.run([program("promtool"), "test", "rules", tmp_path / "test.yml"], check=True)
+
+
+def test_the_lock_file_pins_every_dependency_by_hash_and_names_no_host():
+    text = (DEPLOY / "requirements.lock").read_text()
+    assert "://" not in text and not re.search("^-", text, re.MULTILINE)
+    locked = {}
+    for line in text.replace("\\\n", "").splitlines()[1:]:
+        pin, *hashes = line.split("--hash=sha256:")
+        requirement = Requirement(pin.strip())
+        [exactly] = requirement.specifier
+        assert hashes and exactly.operator == "=="
+        locked.setdefault(requirement.name, []).append(exactly.version)
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    for needed in map(Requirement, project["dependencies"]):
+        versions = locked.get(canonicalize_name(needed.name), [])
+        assert versions and all(map(needed.specifier.contains, versions)), f"make lock: {needed}"
 
 
 def test_hadolint_passes():

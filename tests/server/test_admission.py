@@ -10,7 +10,7 @@ from grpc_reflection.v1alpha import reflection_pb2, reflection_pb2_grpc
 import pdvg
 from pdvg.v1 import planner_service_pb2 as pb
 from pdvg.v1.planner_service_pb2_grpc import PlannerServiceStub
-from pdvg_service.server.router import REFLECTION_STREAMS
+from pdvg_service.server.reflection import REFLECTION_STREAMS
 from tests.operations import ENDLESS_RUNS, ROUTE, SCENARIO, SHORT_ROUTE, endless_request
 from tests.servers import ServerProcess, wait_until
 

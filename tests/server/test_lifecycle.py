@@ -1,5 +1,7 @@
 """From a cold start to SIGTERM."""
 
+import errno
+import socket
 from contextlib import closing
 
 import grpc
@@ -57,6 +59,24 @@ def test_sigterm_turns_health_refuses_new_calls_and_finishes_those_in_flight():
         assert server.process.wait(60) == 0  # Though the watch is still open.
         events = [entry["event"] for entry in server.logs() if entry["event"] != "call"]
         assert events[-3:] == ["serving", "draining", "stopped"]
+
+
+def test_a_server_that_has_seen_a_proxy_closes_its_port_and_finishes_its_calls():
+    with ServerProcess("--workers", 1) as server, grpc.insecure_channel(server.address) as channel:
+        stub, via = PlannerServiceStub(channel), [("via", "2 nginx")]
+        running = stub.RunMonteCarlo(endless_request(), metadata=via)
+        wait_until(lambda: server.metric("pdvg_calls_computing") == 1)
+        queued = stub.EvaluatePath.future(pb.EvaluatePathRequest(scenario=SCENARIO, route=ROUTE))
+        wait_until(lambda: server.metric("pdvg_calls_queued") == 1)
+
+        server.terminate()
+        server.wait_for("draining")
+        host, port = server.address.split(":")
+        with socket.socket() as probe:
+            assert probe.connect_ex((host, int(port))) == errno.ECONNREFUSED
+        running.cancel()
+        assert queued.result(60).evaluation.valid
+        assert server.process.wait(60) == 0
 
 
 def test_a_call_that_outlasts_the_grace_period_is_told_to_retry():

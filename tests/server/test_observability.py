@@ -46,14 +46,24 @@ def test_reflection_gives_the_contract(channel):
     assert {SERVICE, "grpc.health.v1.Health"} <= set(database.get_services())
     service = DescriptorPool(database).FindServiceByName(SERVICE)
     streams = {method.name for method in service.methods if method.server_streaming}
-    assert (len(service.methods), streams) == (5, {"StreamPlanPath", "RunMonteCarlo"})
+    assert streams == {"StreamPlanPath", "RunMonteCarlo"}
+    assert set(service.methods_by_name) == set(
+        pb.DESCRIPTOR.services_by_name["PlannerService"].methods_by_name
+    )
 
 
-def test_reflection_answers_under_its_v1_name_too(channel):
+def test_reflection_lists_and_describes_both_of_its_versions(channel):
+    names = {f"grpc.reflection.{version}.ServerReflection" for version in ("v1", "v1alpha")}
     rpc = channel.stream_stream("/grpc.reflection.v1.ServerReflection/ServerReflectionInfo")
     request = reflection_pb2.ServerReflectionRequest(list_services="")
     [response] = rpc(iter([request.SerializeToString()]))
-    assert SERVICE.encode() in response
+    listed = reflection_pb2.ServerReflectionResponse.FromString(response).list_services_response
+    assert {each.name for each in listed.service} == {SERVICE, "grpc.health.v1.Health", *names}
+
+    pool = DescriptorPool(ProtoReflectionDescriptorDatabase(channel))
+    for each in listed.service:
+        service = pool.FindServiceByName(each.name)
+        assert service.methods[0].input_type.file.package == service.file.package
 
 
 def test_each_call_is_counted_and_timed_under_its_code(server, client):
@@ -78,7 +88,7 @@ def test_each_call_is_counted_and_timed_under_its_code(server, client):
     assert (edges[0], edges[-2]) == (0.001, 60)
 
 
-def test_the_alerts_and_the_manual_name_the_metrics_that_exist(server, client):
+def test_the_alerts_the_dashboard_and_the_manual_name_the_metrics_that_exist(server, client):
     client.evaluate_path(SCENARIO, SHORT_ROUTE)
 
     def family(name):
@@ -88,7 +98,9 @@ def test_the_alerts_and_the_manual_name_the_metrics_that_exist(server, client):
         return set(map(family, re.findall(r"\b(?:pdvg|grpc_server)_\w+", file.read_text())))
 
     served = {family(s.name) for s in server.samples() if not s.name.startswith("process_")}
+    served.add("pdvg_tls_certificate_expiry_timestamp_seconds")  # Only a server with TLS has it.
     assert named_in(ROOT / "deploy/prometheus/alerts.yml") <= served
+    assert named_in(ROOT / "deploy/grafana/dashboards/pdvg.json") <= served
     assert named_in(ROOT / "docs/operations.md") == served
 
 

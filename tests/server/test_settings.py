@@ -7,7 +7,7 @@ import trustme
 from cryptography.hazmat.primitives import serialization
 
 from pdvg_service.server import listening
-from pdvg_service.server.cpus import usable_cpus
+from pdvg_service.server.container import memory_limit, usable_cpus
 from pdvg_service.server.settings import OPTIONS, Settings, SettingsError
 from tests.operations import ROOT, issue
 from tests.servers import SERVE, clean_environment
@@ -38,6 +38,11 @@ def test_a_flag_beats_a_variable_which_beats_the_default():
         ("workers", "two", "whole number"),
         ("queue_size", "-1", "from 0"),
         ("grace_period", "nan", "from 0"),
+        ("memory_budget", "plenty", "a size such as"),
+        ("memory_budget", "2048", "from 256MiB"),
+        ("max_call_seconds", "-1", "from 0"),
+        ("max_queue_seconds", "inf", "from 0"),
+        ("send_timeout", "0", "from 0.1"),
         ("insecure", "maybe", "true or false"),
         ("log_level", "loud", "one of debug"),
         ("tls_cert", "cert.pem", "needs --tls-key"),
@@ -88,6 +93,32 @@ def test_workers_follow_a_containers_quota(tmp_path, monkeypatch, files, quota):
     assert usable_cpus(tmp_path) == (quota or 64)
 
 
+@pytest.mark.parametrize(
+    ("text", "size"),
+    [("2GiB", 2**31), ("2Gi", 2**31), ("1.5 gib", 3 * 2**29), ("2G", 2e9), ("300000000", 3e8)],
+)
+def test_a_size_is_read_as_kubernetes_reads_it(text, size):
+    assert Settings.load({"memory_budget": text}, {}).memory_budget == size
+
+
+@pytest.mark.parametrize(
+    ("files", "budget"),
+    [
+        ({"memory.max": "4294967296\n"}, 2**32),
+        ({"memory.max": "max\n"}, 2**31),
+        ({"memory/memory.limit_in_bytes": "1073741824\n"}, 2**30),
+        ({"memory/memory.limit_in_bytes": "9223372036854771712\n"}, 2**31),
+        ({}, 2**31),
+    ],
+)
+def test_the_memory_budget_is_the_containers_limit_or_2_gib(tmp_path, monkeypatch, files, budget):
+    (tmp_path / "memory").mkdir()
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr("pdvg_service.server.settings.memory_limit", lambda: memory_limit(tmp_path))
+    assert Settings().memory_budget == budget
+
+
 @pytest.mark.parametrize("name", ["listen", "metrics_listen"])
 def test_a_port_in_use_is_a_clear_error(name):
     free = {"PDVG_LISTEN": "127.0.0.1:0", "PDVG_METRICS_LISTEN": "127.0.0.1:0"}
@@ -122,18 +153,18 @@ def test_unusable_tls_files_are_told_apart(tmp_path):
         ({"tls_client_ca": key}, "--tls-client-ca .*no certificate"),
     ]:
         with pytest.raises(SettingsError, match=cause):
-            listening.credentials_of(Settings(**{"tls_cert": cert, "tls_key": key} | change))
+            listening.certificates_of(Settings(**{"tls_cert": cert, "tls_key": key} | change))
 
 
 @pytest.mark.parametrize("encoding", ["ascii", "utf-8-sig", "utf-16"])
 def test_a_token_file_is_read_as_editors_save_it(tmp_path, encoding):
     (file := tmp_path / "token").write_bytes("abc=\r\n".encode(encoding))
-    assert listening.token_of(Settings(token_file=file)) == "abc="
+    assert listening.tokens_of(Settings(token_file=file)).accept("Bearer abc=")
 
 
-@pytest.mark.parametrize("text", ["", " \n", "hidden\nsecond", "hiddén"])
+@pytest.mark.parametrize("text", ["", " \n", "first\nhidden word", "hiddén"])
 def test_an_empty_or_odd_token_file_stops_the_server_without_being_quoted(tmp_path, text):
     (file := tmp_path / "token").write_bytes(text.encode())
     with pytest.raises(SettingsError, match="--token-file") as caught:
-        listening.token_of(Settings(token_file=file))
+        listening.tokens_of(Settings(token_file=file))
     assert "hidd" not in str(caught.value).replace(str(file), "")

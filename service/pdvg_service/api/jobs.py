@@ -19,7 +19,7 @@ from pdvg_service.api.responses import Writer
 from pdvg_service.api.sampling import ReadSampling
 from pdvg_service.engine.types import errors
 from pdvg_service.engine.types.control import Control
-from pdvg_service.engine.types.inputs import Path, PlanningTask
+from pdvg_service.engine.types.inputs import Path, PlanningTask, Trajectory
 from pdvg_service.engine.types.scenario import Navigation, Scenario
 
 if TYPE_CHECKING:
@@ -27,6 +27,14 @@ if TYPE_CHECKING:
 
 Emit = Callable[[Message], None]
 _Response = TypeVar("_Response", bound=Message, covariant=True)
+
+# These are rounded up from the peak resident memory of large calls, as measured by
+# `python -m benchmarks.memory`.
+_SCRATCH_BYTES = 8 * 2**20
+_BYTES_PER_REQUEST_BYTE = 4
+_BYTES_PER_TRAJECTORY_SAMPLE = 1000
+_COPIES_OF_RESPONSE = 4.5
+"""The engine's arrays, the message, the encoder's growing buffer and the encoded bytes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +44,14 @@ class Job(ABC, Generic[_Response]):
     samples: ReadSampling
     flight_field: str
     """The field to blame when the flight as a whole is at fault."""
+
+    def memory_bytes(self, request_bytes: int) -> int:
+        """The memory that running the job and encoding its response are expected to need."""
+        return (
+            _SCRATCH_BYTES
+            + _BYTES_PER_REQUEST_BYTE * request_bytes
+            + int(_COPIES_OF_RESPONSE * self.samples.expected_bytes)
+        )
 
     def run(self, control: Control, emit: Emit | None = None) -> _Response:
         """Raises Refusal, or the engine's Cancelled. `emit` is given a stream's early messages."""
@@ -85,6 +101,10 @@ class PlanJob(Job[pb.PlanPathResponse]):
 @dataclass(frozen=True, eq=False)
 class _PathJob(Job[_Response]):
     path: Path
+
+    def memory_bytes(self, request_bytes: int) -> int:
+        samples = len(self.path.time) if isinstance(self.path, Trajectory) else 0
+        return super().memory_bytes(request_bytes) + _BYTES_PER_TRAJECTORY_SAMPLE * samples
 
     def _fly(self, control: Control) -> "Flight":
         from pdvg_service.engine.trajectory import fly

@@ -31,6 +31,12 @@ def _tag(message: Message, name: str) -> bytes:
     return _varint(message.DESCRIPTOR.fields_by_name[name].number << 3 | _LENGTH_DELIMITED)
 
 
+def length_delimited(message: Message, name: str, data: bytes | memoryview) -> bytes:
+    """The wire form of a field of `message` that holds `data`: a packed list, or a message."""
+    size = data.nbytes if isinstance(data, memoryview) else len(data)
+    return b"".join((_tag(message, name), _varint(size), data))
+
+
 def require_finite(values: ArrayLike) -> None:
     """A verdict that rests on a number which is not finite must not reach the caller. An
     overflow is refused, and any other NaN is an internal error."""
@@ -49,8 +55,7 @@ def set_columns(message: Message, **columns: Floats | Bools | None) -> None:
             continue
         column = np.ascontiguousarray(values, dtype="?" if values.dtype.kind == "b" else "<f8")
         require_finite(column)
-        data = column.data
-        message.MergeFromString(b"".join((_tag(message, name), _varint(data.nbytes), data)))
+        message.MergeFromString(length_delimited(message, name, column.data))
 
 
 def point_bytes(plane: Plane | None) -> int:

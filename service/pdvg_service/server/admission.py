@@ -1,8 +1,9 @@
-"""A bounded pool and queue for compute calls.
+"""A bounded pool and queue for compute calls, and the limits on a call's time in each.
 
 gRPC's own bound, `maximum_concurrent_rpcs`, would refuse health checks too.
 """
 
+import math
 import threading
 import time
 from collections import deque
@@ -12,46 +13,51 @@ from queue import SimpleQueue
 
 import grpc
 
-from pdvg_service.api.errors import Refusal
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.errors import Cancelled
+from pdvg_service.server import refusals
+from pdvg_service.server.settings import Settings
 
 Work = Callable[[Control, Callable[[bytes], None]], bytes]
 """Given a way to send messages on the way, it returns the last one."""
 
 
-def overloaded() -> Refusal:
-    return Refusal(grpc.StatusCode.UNAVAILABLE, "OVERLOADED", "the server is full; try again")
-
-
-def shutting_down() -> Refusal:
-    return Refusal(grpc.StatusCode.UNAVAILABLE, "SHUTTING_DOWN", "the server is shutting down")
-
-
 class Task:
     """One call's work, between the thread that speaks to the caller and the worker."""
 
-    def __init__(self, work: Work) -> None:
-        self.control = Control()
+    def __init__(self, work: Work, control: Control, patience_s: float = math.inf) -> None:
+        self.control = control
+        self.patience_s = patience_s
+        """How long the queue may stand still before the caller would rather try another replica."""
         self.queued_at = time.perf_counter()
         self.started_at: float | None = None
-        self._work = work
+        self.is_stopped = False
+        self._work: Work | None = work
         self._events: SimpleQueue[tuple[bytes, bool] | Exception] = SimpleQueue()
 
     def run(self) -> None:
-        self.started_at = time.perf_counter()
+        work, self._work = self._work, None
         try:
-            last = self._work(self.control, lambda message: self._events.put((message, False)))
-            self._events.put((last, True))
+            if work:
+                last = work(self.control, lambda message: self._events.put((message, False)))
+                self._events.put((last, True))
         except Exception as error:
-            self._events.put(error)
-        finally:
-            del self._work
+            # Nobody takes the error of a stopped task, and its traceback holds the task's arrays.
+            if not self.is_stopped:
+                self._events.put(error)
 
     def stop(self, cause: Exception) -> None:
         """From any thread. `messages` raises `cause` without waiting for the worker."""
         self._events.put(cause)
+        self.is_stopped = True
         self.control.cancel()
+
+    def discard(self) -> None:
+        """Lets go of the request and of unsent messages, once the caller has had its answer."""
+        self.is_stopped = True
+        self.control.cancel()
+        self._work = None
+        self._events = SimpleQueue()
 
     def messages(self) -> Iterator[bytes]:
         last = False
@@ -69,17 +75,22 @@ class Task:
 class Admission:
     """`workers` tasks run at once, first come first served. They start once `open` is called."""
 
-    def __init__(self, workers: int, queue_size: int) -> None:
-        self.workers = workers
-        self.capacity = workers + queue_size
+    def __init__(self, settings: Settings) -> None:
+        self.workers = settings.workers
+        self.capacity = settings.workers + settings.queue_size
         self.in_flight = 0
-        """Calls that hold a place: being read, queued, computed or streamed."""
+        """Calls that hold a place: being read, queued, computed or sent."""
+        self._max_queue_s = settings.max_queue_seconds or math.inf
+        self._max_call_s = settings.max_call_seconds or math.inf
         self._unfinished = 0
         """Admitted calls of which gRPC has not yet sent the last byte."""
+        self._opened_at = math.inf
+        self._queue_moved_at = -math.inf
         self._draining = False
         self._closed = False
         self._queue: deque[Task] = deque()
-        self._running: set[Task] = set()
+        self._running: list[Task] = []
+        """In the order in which they were started."""
         self._lock = threading.Lock()
         self._work_waiting = threading.Condition(self._lock)
         self._call_ended = threading.Condition(self._lock)
@@ -93,6 +104,7 @@ class Admission:
         return len(self._running)
 
     def open(self) -> None:
+        self._opened_at = time.perf_counter()
         # Daemons, so that no exit waits for a kernel to compile.
         for index in range(self.workers):
             threading.Thread(target=self._work, name=f"pdvg-worker-{index}", daemon=True).start()
@@ -102,9 +114,9 @@ class Admission:
         """Held from before the request is read, so that a refused one costs no memory."""
         with self._lock:
             if self._draining:
-                raise shutting_down()
+                raise refusals.shutting_down()
             if self.in_flight >= self.capacity:
-                raise overloaded()
+                raise refusals.no_place()
             self.in_flight += 1
             self._unfinished += 1
         try:
@@ -115,26 +127,53 @@ class Admission:
             with self._lock:
                 self.in_flight -= 1
 
-    def run(self, task: Task, context: grpc.ServicerContext) -> Iterator[bytes]:
-        """The task's messages. It is stopped when the call ends, or the iterator is closed."""
-        if not context.add_callback(lambda: task.stop(Cancelled())):
-            raise Cancelled
-        with self._lock:
-            if self._closed:
-                raise shutting_down()
-            self._queue.append(task)
-            self._work_waiting.notify()
+    @contextmanager
+    def running(self, task: Task, context: grpc.ServicerContext) -> Iterator[Iterator[bytes]]:
+        """Queues a task and gives its messages. It is stopped when the call or the block ends."""
         try:
-            yield from task.messages()
+            if not context.add_callback(lambda: task.stop(Cancelled())):
+                raise Cancelled
+            with self._lock:
+                if self._closed:
+                    raise refusals.shutting_down()
+                self._queue.append(task)
+                self._work_waiting.notify()
+            yield task.messages()
         finally:
-            task.control.cancel()
             with self._lock:
                 if task in self._queue:
                     self._queue.remove(task)
+            task.discard()
+
+    def end_the_late(self) -> None:
+        """Stops the tasks that have waited or run for longer than they may."""
+        now = time.perf_counter()
+        with self._lock:
+            for task in list(self._queue):
+                # The wait for the warm-up is not counted: it is long, and says nothing of the load.
+                if now - max(task.queued_at, self._opened_at) > self._max_queue_s:
+                    task.stop(refusals.queued_too_long(self._max_queue_s))
+                elif now - max(task.queued_at, self._queue_moved_at) > task.patience_s:
+                    task.stop(refusals.queue_stalled())
+                else:
+                    continue
+                self._queue.remove(task)
+            for task in self._running:
+                if not task.is_stopped and now - (task.started_at or now) > self._max_call_s:
+                    task.stop(refusals.ran_too_long(self._max_call_s))
+
+    def stop_the_newest(self, cause: Exception) -> None:
+        """Stops the running task that loses least by it, unless one is being stopped already."""
+        with self._lock:
+            if self._running and not any(task.is_stopped for task in self._running):
+                self._running[-1].stop(cause)
 
     def refuse_new_calls(self) -> None:
         with self._lock:
             self._draining = True
+
+    def is_idle(self) -> bool:
+        return not (self.in_flight or self._unfinished or self._running)
 
     def wait_until_idle(self, timeout: float) -> bool:
         with self._lock:
@@ -147,7 +186,7 @@ class Admission:
         with self._lock:
             self._draining = self._closed = True
             for task in (*self._queue, *self._running):
-                task.stop(shutting_down())
+                task.stop(refusals.shutting_down())
             self._work_waiting.notify_all()
 
     def _finished(self) -> None:
@@ -161,7 +200,8 @@ class Admission:
                 self._work_waiting.wait_for(lambda: self._queue or self._closed)
                 if self._closed:
                     return
-                self._running.add(task := self._queue.popleft())
+                self._running.append(task := self._queue.popleft())
+                task.started_at = self._queue_moved_at = time.perf_counter()
             task.run()
             with self._lock:
                 self._running.remove(task)

@@ -1,7 +1,6 @@
-"""What surrounds every call: its id, its status, its log line and its metrics."""
+"""What surrounds every call: its id, its status, its log line, its metrics and its trace."""
 
 import logging
-import re
 import secrets
 import time
 from collections.abc import Callable, Iterator
@@ -10,14 +9,15 @@ from dataclasses import dataclass, field
 
 import grpc
 
+from pdvg._headers import REQUEST_ID, REQUEST_ID_KEY
 from pdvg_service.api.errors import Refusal
 from pdvg_service.engine.types.errors import Cancelled
 from pdvg_service.server import logs
 from pdvg_service.server.admission import Task
-from pdvg_service.server.status import DETAILS_KEY, status_of
+from pdvg_service.server.exchange import Exchange
+from pdvg_service.server.refusals import Limit, LimitReached
+from pdvg_service.server.tracing import CallTrace, Tracing
 
-_ID_KEY = "x-request-id"
-_ID = re.compile(r"[A-Za-z0-9._-]{1,64}")
 # A client gives up by its own clock, which runs a little ahead of the deadline that it sent.
 _DEADLINE_SLACK_S = 0.02
 _DEADLINE_SLACK_SHARE = 0.02
@@ -28,7 +28,7 @@ class Method:
     service: str
     name: str
     routine: bool = False
-    """True for probes, which are logged at the debug level only."""
+    """True for probes, which are logged at the debug level only and are not traced."""
 
     @property
     def path(self) -> str:
@@ -39,47 +39,61 @@ class Method:
 class Call:
     method: Method
     request_id: str
+    trace: CallTrace
     code: grpc.StatusCode = grpc.StatusCode.OK
     reason: str = ""
+    limit: Limit | None = None
     seconds: float = 0.0
     task: Task | None = None
     queue_seconds: float | None = None
     failure: dict[str, object] = field(default_factory=dict)
 
 
-Observer = Callable[[Call], None]
+@dataclass(frozen=True)
+class Reporter:
+    """Where finished calls are reported, beside the log."""
 
+    observer: Callable[[Call], None] | None = None
+    tracing: Tracing = field(default_factory=Tracing)
 
-@contextmanager
-def handling(
-    method: Method, context: grpc.ServicerContext, observer: Observer | None
-) -> Iterator[Call]:
-    """Turns whatever the body raises into the call's status, and reports the call."""
-    start = time.perf_counter()
-    call = Call(method, _request_id(context))
-    trailers: tuple[tuple[str, str | bytes], ...] = ((_ID_KEY, call.request_id),)
-    context.set_trailing_metadata(trailers)
-    try:
-        yield call
-        call.code = context.code() or call.code  # type: ignore[attr-defined]
-    except GeneratorExit:
-        call.code = _why_ended(context, time.perf_counter() - start)
-        raise
-    except (Cancelled, grpc.RpcError):
-        call.code = _why_ended(context, time.perf_counter() - start)
-        context.abort(call.code, "the call has ended")
-    except Exception as error:
-        status = status_of(_refusal(error, call))
-        context.set_trailing_metadata((*trailers, (DETAILS_KEY, status.SerializeToString())))
-        context.abort(call.code, status.message)
-    finally:
+    @contextmanager
+    def handling(self, method: Method, exchange: Exchange) -> Iterator[Call]:
+        """Reports the call, and ends it with a status for whatever the block has raised."""
+        start = time.perf_counter()
+        request_id = exchange.header(REQUEST_ID_KEY)
+        if not REQUEST_ID.fullmatch(request_id):
+            request_id = secrets.token_hex(8)
+        exchange.trailers.append((REQUEST_ID_KEY, request_id))
+        tracing = Tracing() if method.routine else self.tracing
+        call = Call(method, request_id, tracing.start_call(method.path, exchange.header))
+        refusal = None
+        try:
+            yield call
+        except Cancelled:
+            call.code = _why_ended(exchange.context, time.perf_counter() - start)
+        except Exception as error:
+            refusal = _refusal(error, call)
+            # These refer to the frames that hold the request and the engine's arrays, in a cycle.
+            error.__traceback__ = error.__cause__ = error.__context__ = None
+        try:
+            self._report(call, start, exchange.context.peer())
+        finally:
+            # The status goes last, so that whoever has an answer finds it counted in the metrics.
+            if refusal:
+                exchange.end(refusal)
+            else:
+                exchange.end_with_code(call.code, "")
+
+    def _report(self, call: Call, start: float, peer: str) -> None:
         end = time.perf_counter()
         call.seconds = end - start
         if call.task:
             call.queue_seconds = (call.task.started_at or end) - call.task.queued_at
-        if observer:
-            observer(call)
-        _log(call, context)
+            call.trace.add_queue_wait(call.task.queued_at, call.queue_seconds)
+        call.trace.end(call.code, call.reason, call.request_id)
+        if self.observer:
+            self.observer(call)
+        _log(call, peer)
 
 
 def _refusal(error: Exception, call: Call) -> Refusal:
@@ -88,14 +102,9 @@ def _refusal(error: Exception, call: Call) -> Refusal:
         message = f"the server failed with {type(error).__name__} on request {call.request_id}"
         error = Refusal(grpc.StatusCode.INTERNAL, "INTERNAL", message)
     call.code, call.reason = error.code, error.reason
+    if isinstance(error, LimitReached):
+        call.limit = error.limit
     return error
-
-
-def _request_id(context: grpc.ServicerContext) -> str:
-    for key, value in context.invocation_metadata():
-        if key == _ID_KEY and isinstance(value, str) and _ID.fullmatch(value):
-            return value
-    return secrets.token_hex(8)
 
 
 def _why_ended(context: grpc.ServicerContext, elapsed: float) -> grpc.StatusCode:
@@ -103,17 +112,20 @@ def _why_ended(context: grpc.ServicerContext, elapsed: float) -> grpc.StatusCode
     return grpc.StatusCode.DEADLINE_EXCEEDED if late else grpc.StatusCode.CANCELLED
 
 
-def _log(call: Call, context: grpc.ServicerContext) -> None:
+def _log(call: Call, peer: str) -> None:
     level = logging.DEBUG if call.method.routine else logging.INFO
     fields: dict[str, object] = {
         "request_id": call.request_id,
         "method": call.method.path,
         "code": call.code.name,
         "duration_ms": round(1000 * call.seconds, 2),
-        "peer": context.peer(),
+        "peer": peer,
+        **call.trace.log_fields,
     }
     if call.reason:
         fields["reason"] = call.reason
+    if call.limit:
+        fields["limit"] = call.limit.value
     if call.queue_seconds is not None:
         fields["queue_ms"] = round(1000 * call.queue_seconds, 2)
     logs.log(logging.ERROR if call.failure else level, "call", **fields, **call.failure)

@@ -14,7 +14,11 @@ from prometheus_client import (
 
 import pdvg
 from pdvg_service.server.admission import Admission
-from pdvg_service.server.calls import Call, Method
+from pdvg_service.server.calls import Call
+from pdvg_service.server.certificates import Certificates
+from pdvg_service.server.compute import PLANNER_METHODS
+from pdvg_service.server.memory import MemoryBudget
+from pdvg_service.server.refusals import Limit
 
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
 _ITERATIONS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
@@ -23,7 +27,9 @@ _CALL_LABELS = ("grpc_service", "grpc_method", "grpc_code")
 
 
 class Metrics:
-    def __init__(self, admission: Admission, methods: Iterable[Method]) -> None:
+    def __init__(
+        self, admission: Admission, memory: MemoryBudget, certificates: Certificates | None
+    ) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self.registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
@@ -41,6 +47,12 @@ class Metrics:
         )
         self._rejected = Counter(
             "pdvg_rejected_total", "Calls turned away.", ["reason"], registry=registry
+        )
+        self._limited = Counter(
+            "pdvg_limit_reached_total",
+            "Calls that one of the server's limits ended.",
+            ["limit"],
+            registry=registry,
         )
         self._handling = histogram(
             "grpc_server_handling_seconds", "Time from a call's arrival to its end.", _CALL_LABELS
@@ -61,11 +73,25 @@ class Metrics:
             ("computing", "Calls that a worker is computing.", lambda: admission.computing),
         ):
             gauge(f"pdvg_calls_{name}", about).set_function(read)
+        gauge("pdvg_memory_budget_bytes", "What the process may use.").set(memory.total_bytes)
+        gauge("pdvg_memory_reservable_bytes", "What calls may reserve of it.").set_function(
+            lambda: memory.room_bytes
+        )
+        gauge("pdvg_memory_reserved_bytes", "What calls have reserved.").set_function(
+            lambda: memory.reserved_bytes
+        )
+        if certificates:
+            gauge(
+                "pdvg_tls_certificate_expiry_timestamp_seconds",
+                "The Unix time at which the server's certificate chain expires.",
+            ).set_function(certificates.expiry)
 
         # A rate misses the first step of a series that does not start at zero.
         for reason in _REJECTIONS:
             self._rejected.labels(reason)
-        for method in methods:
+        for limit in Limit:
+            self._limited.labels(limit.value)
+        for method in PLANNER_METHODS:
             self._handling.labels(method.service, method.name, grpc.StatusCode.OK.name)
             for code in (grpc.StatusCode.OK, grpc.StatusCode.INTERNAL):
                 self._handled.labels(method.service, method.name, code.name)
@@ -76,6 +102,8 @@ class Metrics:
         self._handling.labels(*labels).observe(call.seconds)
         if call.reason in _REJECTIONS:
             self._rejected.labels(call.reason).inc()
+        if call.limit:
+            self._limited.labels(call.limit.value).inc()
         if call.queue_seconds is not None:
             self._queue.observe(call.queue_seconds)
         if call.task:

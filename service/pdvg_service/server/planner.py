@@ -1,43 +1,53 @@
-"""The five RPCs of PlannerService, as work for the pool: request bytes in, response bytes out."""
+"""The RPCs of PlannerService: for each, how its request becomes a job."""
 
 from collections.abc import Callable
+from typing import Any
 
 from google.protobuf.message import Message
 
 from pdvg.v1 import planner_service_pb2 as pb
 from pdvg_service import api
+from pdvg_service.api.wire import length_delimited
 from pdvg_service.engine.types.control import Control
 from pdvg_service.server.wire import parse
 
 SERVICE = pb.DESCRIPTOR.services_by_name["PlannerService"]
 
-Send = Callable[[Message], None]
-
 
 class Planner:
-    """Each method is named after its RPC. It returns the response, or a stream's last."""
+    """Each method is named after its RPC, and checks a request's bytes. It raises Refusal."""
 
     def __init__(self, monte_carlo_threads: int) -> None:
         self._threads = monte_carlo_threads
 
-    def PlanPath(self, data: bytes | None, control: Control, send: Send) -> Message:
-        return api.prepare_plan(parse(pb.PlanPathRequest, data)).run(control)
+    def PlanPath(self, data: bytes) -> api.Job[Any]:
+        return api.prepare_plan(parse(pb.PlanPathRequest, data))
 
-    def StreamPlanPath(self, data: bytes | None, control: Control, send: Send) -> Message:
-        def event(kind: str, message: Message) -> Message:
-            response = pb.StreamPlanPathResponse()
-            getattr(response, kind).CopyFrom(message)
-            return response
+    def StreamPlanPath(self, data: bytes) -> api.Job[Any]:
+        return api.prepare_plan(parse(pb.StreamPlanPathRequest, data).request, prefix="request")
 
-        job = api.prepare_plan(parse(pb.StreamPlanPathRequest, data).request, prefix="request")
-        return event("plan", job.run(control, lambda found: send(event("candidate", found))))
+    def EvaluatePath(self, data: bytes) -> api.Job[Any]:
+        return api.prepare_evaluation(parse(pb.EvaluatePathRequest, data))
 
-    def EvaluatePath(self, data: bytes | None, control: Control, send: Send) -> Message:
-        return api.prepare_evaluation(parse(pb.EvaluatePathRequest, data)).run(control)
+    def ErrorBudget(self, data: bytes) -> api.Job[Any]:
+        return api.prepare_budget(parse(pb.ErrorBudgetRequest, data))
 
-    def ErrorBudget(self, data: bytes | None, control: Control, send: Send) -> Message:
-        return api.prepare_budget(parse(pb.ErrorBudgetRequest, data)).run(control)
+    def RunMonteCarlo(self, data: bytes) -> api.Job[Any]:
+        return api.prepare_monte_carlo(parse(pb.RunMonteCarloRequest, data), threads=self._threads)
 
-    def RunMonteCarlo(self, data: bytes | None, control: Control, send: Send) -> Message:
-        request = parse(pb.RunMonteCarloRequest, data)
-        return api.prepare_monte_carlo(request, threads=self._threads).run(control, send)
+
+def run(rpc: str, job: api.Job[Any], control: Control, send: Callable[[bytes], None]) -> bytes:
+    """Runs the job of an RPC. A stream's early messages go to `send`, and its last is returned."""
+    encode = _plan_event if rpc == "StreamPlanPath" else _whole
+    streams = SERVICE.methods_by_name[rpc].server_streaming
+    return encode(job.run(control, (lambda early: send(encode(early))) if streams else None))
+
+
+def _whole(message: Message) -> bytes:
+    return message.SerializeToString()
+
+
+def _plan_event(message: Message) -> bytes:
+    """A StreamPlanPathResponse. It is wrapped as bytes, which spares a copy of a large plan."""
+    name = "candidate" if isinstance(message, pb.Candidate) else "plan"
+    return length_delimited(pb.StreamPlanPathResponse(), name, _whole(message))

@@ -9,20 +9,32 @@ from urllib.parse import quote
 import grpc
 
 from pdvg_service.server.admission import Admission
+from pdvg_service.server.calls import Reporter
+from pdvg_service.server.container import usable_cpus
 from pdvg_service.server.core import Server
-from pdvg_service.server.cpus import usable_cpus
-from pdvg_service.server.settings import Settings
+from pdvg_service.server.memory import MemoryBudget
+from pdvg_service.server.settings import LARGEST_BUDGET_BYTES, LONGEST_S, Settings
 
 _MAX_SOCKET_PATH = 100
 
 
 @contextmanager
 def private_server() -> Iterator[str]:
-    settings = Settings(monte_carlo_threads=min(usable_cpus(), 1024))
-    server = Server(settings, Admission(settings.workers, settings.queue_size))
+    # Its one user decides how long to wait, and may suspend the process. The memory of that
+    # process is not the server's to govern either.
+    settings = Settings(
+        monte_carlo_threads=min(usable_cpus(), 1024),
+        memory_budget=LARGEST_BUDGET_BYTES,
+        max_call_seconds=0,
+        max_queue_seconds=0,
+        receive_timeout=LONGEST_S,
+        send_timeout=LONGEST_S,
+        keepalive_seconds=LONGEST_S,
+    )
+    server = Server(settings, Admission(settings), MemoryBudget(settings.memory_budget), Reporter())
     with ExitStack() as stack:
         address = _listen(server.grpc, stack)
-        server.start()
+        server.grpc.start()
         stack.callback(server.stop)
         server.ready()
         yield address

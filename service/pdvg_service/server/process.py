@@ -10,9 +10,13 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from queue import Empty, SimpleQueue
+from typing import TYPE_CHECKING
 
 from pdvg_service.server import blas, logs
 from pdvg_service.server.settings import Settings
+
+if TYPE_CHECKING:
+    from pdvg_service.server.admission import Admission
 
 # While Python code computes, each step of a health check waits this long for the interpreter.
 _SWITCH_INTERVAL_S = 0.001
@@ -43,50 +47,67 @@ def _run(settings: Settings, events: SimpleQueue[Event]) -> tuple[int, bool]:
     # Imported late and in two steps, so that signals are caught and bad settings told at once.
     from pdvg_service.server import listening
 
-    token, credentials = listening.token_of(settings), listening.credentials_of(settings)
+    tokens, certificates = listening.tokens_of(settings), listening.certificates_of(settings)
     for name in ("listen", "metrics_listen", "health_listen"):
         if address := getattr(settings, name):
             listening.check_free(name, address)
 
+    from pdvg_service.server import tracing
     from pdvg_service.server.admission import Admission
+    from pdvg_service.server.calls import Reporter
     from pdvg_service.server.core import Server
+    from pdvg_service.server.memory import MemoryBudget
     from pdvg_service.server.metrics import Metrics
-    from pdvg_service.server.router import PLANNER_METHODS
 
-    admission = Admission(settings.workers, settings.queue_size)
-    metrics = Metrics(admission, PLANNER_METHODS)
-    server = Server(settings, admission, token=token, observer=metrics.observe)
+    admission, memory = Admission(settings), MemoryBudget(settings.memory_budget)
+    metrics = Metrics(admission, memory, certificates)
     warm_up = threading.Thread(target=_warm_up, args=(events,), name="pdvg-warm-up", daemon=True)
+    ports: dict[str, str] = {}
+
+    def open_main_port() -> None:
+        credentials = certificates.credentials() if certificates else None
+        ports["address"] = listening.add_port(server.grpc, "listen", settings.listen, credentials)
+        server.grpc.start()
+
     with ExitStack() as stack:
-        ports = {"address": listening.add_port(server.grpc, "listen", settings.listen, credentials)}
-        if address := settings.health_listen:
-            ports["health"] = listening.add_port(
-                server.add_health_server(), "health_listen", address
-            )
+        reporter = Reporter(metrics.observe, stack.enter_context(tracing.from_environment()))
         if address := settings.metrics_listen:
-            ports["metrics"] = stack.enter_context(
-                listening.metrics_listener(address, metrics.registry)
-            )
-        server.start()
+            listener = listening.metrics_listener(address, metrics.registry)
+            ports["metrics"] = stack.enter_context(listener)
+        server = Server(settings, admission, memory, reporter, tokens)
         stack.callback(server.stop)
-        logs.log(logging.INFO, "listening", **ports, **_summary(settings))
+        if address := settings.health_listen:
+            health_server = server.add_health_server()
+            ports["health"] = listening.add_port(health_server, "health_listen", address)
+            health_server.start()
+        if not settings.behind_proxy:
+            open_main_port()
+        summary = _summary(settings) | {"tracing": reporter.tracing.is_on}
+        logs.log(logging.INFO, "listening", **ports, **summary)
         warm_up.start()
 
         if (event := _next(events)) is None:
+            if settings.behind_proxy:
+                open_main_port()
             metrics.ready.set(1)
             server.ready()
-            logs.log(logging.INFO, "serving")
+            room_mib = memory.room_bytes // 2**20
+            logs.log(logging.INFO, "serving", address=ports["address"], call_memory_mib=room_mib)
             warm_up.join()
             event = _next(events)
             metrics.ready.set(0)
             server.begin_drain()
             logs.log(logging.INFO, "draining", calls=admission.in_flight)
-            deadline = time.monotonic() + settings.grace_period
-            while not admission.wait_until_idle(0.05):
-                if time.monotonic() >= deadline or not events.empty():  # A second signal.
-                    logs.log(logging.WARNING, "calls_cut_short", calls=admission.in_flight)
-                    break
+            _wait_for_calls(admission, settings.grace_period, events)
     return int(isinstance(event, Exception)), warm_up.is_alive() or admission.computing > 0
+
+
+def _wait_for_calls(admission: "Admission", grace_s: float, events: SimpleQueue[Event]) -> None:
+    deadline = time.monotonic() + grace_s
+    while not admission.wait_until_idle(0.05):
+        if time.monotonic() >= deadline or not events.empty():  # A second signal.
+            logs.log(logging.WARNING, "calls_cut_short", calls=admission.in_flight)
+            return
 
 
 def _next(events: SimpleQueue[Event]) -> Event:
@@ -121,6 +142,7 @@ def _summary(settings: Settings) -> dict[str, object]:
         "token": settings.token_file is not None,
         "workers": settings.workers,
         "queue_size": settings.queue_size,
+        "memory_budget_mib": settings.memory_budget // 2**20,
     }
 
 

@@ -1,14 +1,22 @@
 """What an operator can set. Loads nothing heavy: the command line's help is made from it."""
 
 import os
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Self
 
 from pdvg._address import is_loopback, split_address
-from pdvg_service.server.cpus import usable_cpus
+from pdvg_service.server.container import memory_limit, usable_cpus
 
+LONGEST_S = 86_400
+"""No setting in seconds may be longer than this."""
+LARGEST_BUDGET_BYTES = 2**50
+
+_SMALLEST_BUDGET_BYTES = 256 * 2**20
+_DEFAULT_BUDGET_BYTES = 2 * 2**30
+_SIZE = re.compile(r"(\d{1,16}(?:\.\d+)?) ?(?:([KMGT])(I?))?B?", re.ASCII)
 _LOG_LEVELS = ("debug", "info", "warning", "error")
 _BOOLEANS = {
     **dict.fromkeys(("1", "true", "yes", "on"), True),
@@ -52,11 +60,26 @@ def _parser(convert: Callable[[str], object], expected: str) -> Callable[[str], 
     return parse
 
 
+def _bytes(text: str) -> int:
+    """Reads sizes as Kubernetes does: 2Gi or 2GiB is 2 x 1024^3 bytes, and 2G is 2 x 1000^3."""
+    if not (match := _SIZE.fullmatch(text.upper())):
+        raise ValueError
+    number, prefix, binary = match.groups()
+    power = 1 + "KMGT".index(prefix) if prefix else 0
+    return int(float(number) * (1024 if binary else 1000) ** power)
+
+
+def _default_memory_budget() -> int:
+    limit = memory_limit() or _DEFAULT_BUDGET_BYTES
+    return min(max(limit, _SMALLEST_BUDGET_BYTES), LARGEST_BUDGET_BYTES)
+
+
 _PARSERS: dict[str | None, Callable[[str], object]] = {
     "HOST:PORT": str.strip,
     "HOST:PORT|off": lambda text: None if text.strip().lower() in ("off", "") else text.strip(),
     "N": _parser(int, "a whole number"),
     "SECONDS": _parser(float, "a number of seconds"),
+    "SIZE": _parser(_bytes, "a size such as 2GiB or 1500MiB"),
     "FILE": Path,
     "LEVEL": lambda text: text.strip().lower(),
     None: _parser(lambda text: _BOOLEANS[text.lower()], "true or false"),
@@ -97,6 +120,38 @@ class Settings:
         default=1,
         metadata=_about("N", "Threads for each Monte Carlo call. Default: 1."),
     )
+    memory_budget: int = field(
+        default_factory=_default_memory_budget,
+        metadata=_about(
+            "SIZE",
+            "The memory that the process may use; calls past it are OVERLOADED. "
+            "Default: the container's limit, or else 2GiB.",
+        ),
+    )
+    max_call_seconds: float = field(
+        default=3600.0,
+        metadata=_about("SECONDS", "How long a call may compute; 0 for no limit. Default: 3600."),
+    )
+    max_queue_seconds: float = field(
+        default=60.0,
+        metadata=_about(
+            "SECONDS", "How long a call may wait for a worker; 0 for no limit. Default: 60."
+        ),
+    )
+    receive_timeout: float = field(
+        default=60.0,
+        metadata=_about("SECONDS", "How long a request may take to arrive. Default: 60."),
+    )
+    send_timeout: float = field(
+        default=60.0,
+        metadata=_about("SECONDS", "How long a caller may take to read a response. Default: 60."),
+    )
+    keepalive_seconds: float = field(
+        default=20.0,
+        metadata=_about(
+            "SECONDS", "Ping a client after this silence, and wait as long for it. Default: 20."
+        ),
+    )
     grace_period: float = field(
         default=25.0,
         metadata=_about("SECONDS", "How long calls in flight may run after SIGTERM. Default: 25."),
@@ -105,6 +160,12 @@ class Settings:
         default=0.0,
         metadata=_about(
             "SECONDS", "Have clients reconnect this often, to find new replicas. Default: 0, never."
+        ),
+    )
+    behind_proxy: bool = field(
+        default=False,
+        metadata=_about(
+            None, "Keep the gRPC port closed unless ready, for a proxy that cannot check health."
         ),
     )
     tls_cert: Path | None = field(
@@ -121,7 +182,7 @@ class Settings:
     )
     token_file: Path | None = field(
         default=None,
-        metadata=_about("FILE", "Require the bearer token in this file on every RPC but health."),
+        metadata=_about("FILE", "Require a bearer token from this file, which has one a line."),
     )
     insecure: bool = field(
         default=False,
@@ -161,14 +222,19 @@ class Settings:
         self._check_range("workers", 1, 1024)
         self._check_range("queue_size", 0, 4096)
         self._check_range("monte_carlo_threads", 1, 1024)
-        self._check_range("grace_period", 0, 86_400)
-        self._check_range("max_connection_age", 0, 86_400)
+        for name in ("max_call_seconds", "max_queue_seconds", "grace_period", "max_connection_age"):
+            self._check_range(name, 0, LONGEST_S)
+        for name in ("receive_timeout", "send_timeout", "keepalive_seconds"):
+            self._check_range(name, 0.1, LONGEST_S)
+        if not _SMALLEST_BUDGET_BYTES <= self.memory_budget <= LARGEST_BUDGET_BYTES:
+            problem = f"must be from 256MiB to 1024TiB, not {self.memory_budget:,} bytes"
+            raise OPTIONS["memory_budget"].error(problem)
         if self.log_level not in _LOG_LEVELS:
             levels = ", ".join(_LOG_LEVELS)
             raise OPTIONS["log_level"].error(f"must be one of {levels}, not {self.log_level!r}")
         self._check_security()
 
-    def _check_range(self, name: str, low: int, high: int) -> None:
+    def _check_range(self, name: str, low: float, high: float) -> None:
         value = getattr(self, name)
         if not low <= value <= high:
             raise OPTIONS[name].error(f"must be from {low} to {high}, not {value}")

@@ -1,4 +1,4 @@
-"""Parses requests, refusing those that would swell in memory before the API could count them."""
+"""Parses requests, refusing any that it cannot wholly understand or that would swell in memory."""
 
 from functools import cache
 from typing import TypeVar
@@ -7,6 +7,8 @@ import grpc
 from google.protobuf.descriptor import Descriptor
 from google.protobuf.message import DecodeError, Message
 
+import pdvg
+from pdvg._protobuf import unknown_fields
 from pdvg_service.api.errors import Refusal
 from pdvg_service.api.limits import MAX_REQUEST_BYTES
 
@@ -14,22 +16,43 @@ _M = TypeVar("_M", bound=Message)
 
 # An empty message takes 2 bytes on the wire and about 100 once parsed. Lists of numbers stay the
 # size that they are, and count as one field each.
+_SWELLING = 50
 _SMALL_BYTES = 2**19
 MAX_FIELDS = 250_000
+_COPIES_WHILE_PARSED = 4
+"""The bytes, the message, and two for measuring it before and after unknown fields are dropped."""
 
 
-def parse(kind: type[_M], data: bytes | None) -> _M:
+def checked_size(data: bytes | None) -> bytes:
+    """The check that costs nothing, and so is made before a call is queued."""
     if data is None:
         raise _refusal("INVALID_FIELD", "the call ended without a request")
     if len(data) > MAX_REQUEST_BYTES:
         problem = f"the request has {len(data)} bytes; the limit is {MAX_REQUEST_BYTES}"
         raise _refusal("LIMIT_EXCEEDED", problem)
+    return data
+
+
+def bytes_to_parse(data: bytes) -> int:
+    """The memory that `parse` and the checks of the request may need."""
+    return _COPIES_WHILE_PARSED * len(data) + _SWELLING * min(len(data), _SMALL_BYTES)
+
+
+def parse(kind: type[_M], data: bytes) -> _M:
     try:
         if len(data) > _SMALL_BYTES:
             _count(data, 0, len(data), kind.DESCRIPTOR, "", MAX_FIELDS)  # type: ignore[arg-type]
-        return kind.FromString(data)
+        request = kind.FromString(data)
     except (DecodeError, IndexError):
         raise _refusal("INVALID_FIELD", f"the request is not a {kind.__name__} message") from None
+    # Protobuf's habit is to pass over a field from a later contract. The answer would then be for
+    # another scenario than the caller's, and might call a route valid that is not.
+    if unknown := unknown_fields(request, data):
+        version = f"this server, of version {pdvg.__version__}, does not know"
+        fields = [(each.path, f"holds {each.describe()}, which {version}") for each in unknown]
+        message = "; ".join(f"{path or 'the request'} {problem}" for path, problem in fields)
+        raise Refusal(grpc.StatusCode.INVALID_ARGUMENT, "INVALID_FIELD", message, fields)
+    return request
 
 
 def _count(data: bytes, at: int, end: int, message: Descriptor, path: str, left: int) -> int:

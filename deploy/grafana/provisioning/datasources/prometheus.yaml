@@ -1,0 +1,8 @@
+# Points the Grafana of compose.yaml at the Prometheus beside it.
+apiVersion: 1
+datasources:
+  - name: Prometheus
+    type: prometheus
+    access: proxy
+    url: http://prometheus:9090
+    isDefault: true

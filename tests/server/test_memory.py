@@ -1,0 +1,158 @@
+"""The process stays within its memory budget, whatever callers send or leave unread."""
+
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import grpc
+import pytest
+
+import pdvg
+from pdvg.v1 import planner_service_pb2 as pb
+from pdvg_service.api import jobs
+from pdvg_service.api.errors import Refusal
+from pdvg_service.api.limits import MAX_REQUEST_BYTES
+from pdvg_service.server.admission import Admission
+from pdvg_service.server.calls import Reporter
+from pdvg_service.server.core import Server
+from pdvg_service.server.memory import MemoryBudget, resident_bytes
+from pdvg_service.server.settings import Settings
+from tests.end_to_end.stock import details
+from tests.operations import ROUTE, SCENARIO, SHORT_ROUTE
+from tests.server import support
+from tests.server.support import LARGE_PLAN, MIB, raw_channel, start
+from tests.servers import ServerProcess, wait_until
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+
+Code = grpc.StatusCode
+
+
+def serving(budget):
+    with ServerProcess("--memory-budget", budget, "--workers", 1) as server:
+        yield server
+
+
+@pytest.fixture(scope="module")
+def two_gib(server):  # The shared server has compiled the kernels, which takes memory of its own.
+    yield from serving("2GiB")
+
+
+@pytest.fixture(scope="module")
+def half_a_gib(server):
+    yield from serving("512MiB")
+
+
+def test_callers_that_stop_reading_cannot_pass_the_budget_or_shut_others_out(two_gib):
+    with raw_channel(two_gib.address) as channel, pdvg.Client(two_gib.address, retries=0) as client:
+        calls = [start(channel, "StreamPlanPath", LARGE_PLAN) for _ in range(8)]
+        wait_until(lambda: support.limited(two_gib, "memory"), interval=0.1)
+        assert client.evaluate_path(SCENARIO, ROUTE).valid  # It is queued behind the eight.
+        refused = [call for call in calls if call.done()]
+        assert 0 < len(refused) < 8
+        assert {details(call)[:2] for call in refused} == {(Code.UNAVAILABLE, "OVERLOADED")}
+        assert two_gib.metric("pdvg_memory_reserved_bytes") > 400 * MIB
+
+        *_, last = next(call for call in calls if call not in refused)
+        assert len(last) > 200 * MIB
+    support.wait_until_idle(two_gib)
+    assert two_gib.peak_resident_bytes() < 2048 * MIB
+
+
+def test_a_request_is_refused_for_its_size_without_waiting_for_a_worker(two_gib):
+    with support.busy(two_gib) as running, raw_channel(two_gib.address) as channel:
+        call = start(channel, "EvaluatePath", bytes(MAX_REQUEST_BYTES + 1))
+        assert details(call)[:2] == (Code.INVALID_ARGUMENT, "LIMIT_EXCEEDED")
+        assert running.is_active()
+    support.wait_until_idle(two_gib)
+
+
+@pytest.mark.parametrize("count", [3, pytest.param(27, marks=pytest.mark.slow)])
+def test_requests_far_past_the_limit_are_not_even_read(two_gib, count):
+    with support.busy(two_gib), raw_channel(two_gib.address) as channel:
+        two_gib.forget_peak()
+        before = two_gib.peak_resident_bytes()
+        calls = [start(channel, "EvaluatePath", bytes(127 * MIB)) for _ in range(count)]
+        assert {call.code() for call in calls} == {Code.RESOURCE_EXHAUSTED}
+        assert two_gib.peak_resident_bytes() < before + 127 * MIB
+    support.wait_until_idle(two_gib)
+
+
+def test_a_compressed_request_is_held_to_the_same_limit(half_a_gib):
+    with raw_channel(half_a_gib.address) as channel:
+        call = start(channel, "EvaluatePath", bytes(400 * MIB), compression=grpc.Compression.Gzip)
+        assert call.code() is Code.RESOURCE_EXHAUSTED
+    assert half_a_gib.peak_resident_bytes() < 512 * MIB
+
+
+def test_many_large_requests_at_once_are_overloaded_within_the_budget(half_a_gib):
+    data = pb.EvaluatePathRequest(scenario={"name": "x" * 30 * MIB}).SerializeToString()
+
+    def outcome(_):
+        with raw_channel(half_a_gib.address) as channel:
+            return details(start(channel, "EvaluatePath", data))[1]
+
+    with ThreadPoolExecutor(20) as pool:
+        with support.busy(half_a_gib):
+            reasons = pool.map(outcome, range(20))
+            wait_until(
+                lambda: (
+                    support.limited(half_a_gib, "memory") + half_a_gib.metric("pdvg_calls_queued")
+                    >= 20
+                ),
+                interval=0.1,
+            )
+        assert {"OVERLOADED"} <= set(reasons) <= {"OVERLOADED", "LIMIT_EXCEEDED"}
+    support.wait_until_idle(half_a_gib)
+    assert half_a_gib.peak_resident_bytes() < 512 * MIB
+
+
+def test_a_call_that_could_never_fit_is_told_so_and_not_to_retry(half_a_gib):
+    with (
+        pdvg.Client(half_a_gib.address) as client,
+        pytest.raises(pdvg.LimitExceededError, match="--memory-budget of 512 MiB"),
+    ):
+        client.plan_path(SCENARIO, sampling=LARGE_PLAN.request.sampling)
+    support.wait_until_idle(half_a_gib)
+
+
+def test_work_that_outgrows_its_reservation_is_stopped_at_the_ceiling(monkeypatch):
+    total, highest = resident_bytes() + 400 * MIB, []
+
+    def greedy(job, control, emit):
+        held = []
+        for _ in range(250):
+            control.check()
+            held.append(b"x" * (2 * MIB))
+            highest.append(resident_bytes())
+            time.sleep(0.005)
+        raise AssertionError("nothing stopped the call")
+
+    monkeypatch.setattr(jobs.EvaluationJob, "run", greedy)
+    settings = Settings(workers=1)
+    server = Server(settings, Admission(settings), MemoryBudget(total), Reporter())
+    port = server.grpc.add_insecure_port("127.0.0.1:0")
+    server.grpc.start()
+    server.ready()
+    try:
+        with (
+            pdvg.Client(f"127.0.0.1:{port}") as client,
+            pytest.raises(pdvg.LimitExceededError, match="--memory-budget"),
+        ):
+            client.evaluate_path(SCENARIO, SHORT_ROUTE)
+    finally:
+        server.stop()
+    assert max(highest) < total
+
+
+def test_large_reservations_leave_room_for_small_ones():
+    budget = MemoryBudget(2**34)
+    room = budget.room_bytes
+    with budget.reserve(room // 2), budget.reserve(room // 3):
+        with pytest.raises(Refusal) as caught:
+            budget.reserve(room // 10)
+        assert caught.value.reason == "OVERLOADED"
+        with budget.reserve(20 * MIB) as small:
+            assert budget.reserved_bytes == room // 2 + room // 3 + 20 * MIB
+    small.grow(MIB)  # As a worker may, after its call has ended.
+    assert budget.reserved_bytes == 0
