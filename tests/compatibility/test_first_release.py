@@ -5,7 +5,6 @@ sdk-0.1.0.zip is the package `pdvg` of commit e974fab, without its plots and typ
 
 import json
 import subprocess
-import sys
 import tarfile
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
@@ -22,7 +21,7 @@ from pdvg._protobuf import is_repeated
 from pdvg.v1 import planner_service_pb2 as pb
 from tests.client.test_clients import Blocking
 from tests.operations import ROOT, ROUTE, SCENARIO, SHORT_ROUTE
-from tests.servers import ServerProcess, clean_environment
+from tests.servers import SERVER_PYTHON, ServerProcess, clean_environment
 
 HERE = Path(__file__).parent
 SERVICE = pb.DESCRIPTOR.services_by_name["PlannerService"]
@@ -69,8 +68,9 @@ def released_sdk(tmp_path_factory):
 
 
 def run_with(sdk, code, *arguments):
+    """On the server's interpreter, because the released SDK needs a recent protobuf."""
     environment = clean_environment(PYTHONPATH=str(sdk))
-    command = [sys.executable, "-P", "-c", code, *arguments]
+    command = [SERVER_PYTHON, "-P", "-c", code, *arguments]
     return subprocess.check_output(command, env=environment, timeout=300)
 
 

@@ -26,12 +26,15 @@ if _version_not_supported:
 
 
 class PlannerServiceStub(object):
-    """Stateless: every call carries its scenario, and the same request gives the same answer.
+    """Stateless: every call carries its scenario, and the same request gives the same answer
+    from the same build on the same kind of processor. A field that the server does not know is
+    refused as INVALID_FIELD.
 
     An error carries a google.rpc.Status with an ErrorInfo of domain "pdvg":
     INVALID_ARGUMENT     INVALID_FIELD, LIMIT_EXCEEDED, ROUTE_NOT_FLYABLE; a BadRequest names the fields
     FAILED_PRECONDITION  START_BLOCKED, GOAL_BLOCKED, VIA_BLOCKED, NO_ROUTE, ITERATION_LIMIT
     UNAVAILABLE          OVERLOADED, SHUTTING_DOWN; safe to retry, on another replica too
+    DEADLINE_EXCEEDED    DEADLINE_EXCEEDED; the request took too long to arrive
     UNAUTHENTICATED      UNAUTHENTICATED
     INTERNAL             INTERNAL; a fault in the server
     Its metadata "subjects" is a JSON array of the radars and regions in the way of a plan.
@@ -71,12 +74,15 @@ class PlannerServiceStub(object):
 
 
 class PlannerServiceServicer(object):
-    """Stateless: every call carries its scenario, and the same request gives the same answer.
+    """Stateless: every call carries its scenario, and the same request gives the same answer
+    from the same build on the same kind of processor. A field that the server does not know is
+    refused as INVALID_FIELD.
 
     An error carries a google.rpc.Status with an ErrorInfo of domain "pdvg":
     INVALID_ARGUMENT     INVALID_FIELD, LIMIT_EXCEEDED, ROUTE_NOT_FLYABLE; a BadRequest names the fields
     FAILED_PRECONDITION  START_BLOCKED, GOAL_BLOCKED, VIA_BLOCKED, NO_ROUTE, ITERATION_LIMIT
     UNAVAILABLE          OVERLOADED, SHUTTING_DOWN; safe to retry, on another replica too
+    DEADLINE_EXCEEDED    DEADLINE_EXCEEDED; the request took too long to arrive
     UNAUTHENTICATED      UNAUTHENTICATED
     INTERNAL             INTERNAL; a fault in the server
     Its metadata "subjects" is a JSON array of the radars and regions in the way of a plan.
@@ -154,12 +160,15 @@ def add_PlannerServiceServicer_to_server(servicer, server):
 
  # This class is part of an EXPERIMENTAL API.
 class PlannerService(object):
-    """Stateless: every call carries its scenario, and the same request gives the same answer.
+    """Stateless: every call carries its scenario, and the same request gives the same answer
+    from the same build on the same kind of processor. A field that the server does not know is
+    refused as INVALID_FIELD.
 
     An error carries a google.rpc.Status with an ErrorInfo of domain "pdvg":
     INVALID_ARGUMENT     INVALID_FIELD, LIMIT_EXCEEDED, ROUTE_NOT_FLYABLE; a BadRequest names the fields
     FAILED_PRECONDITION  START_BLOCKED, GOAL_BLOCKED, VIA_BLOCKED, NO_ROUTE, ITERATION_LIMIT
     UNAVAILABLE          OVERLOADED, SHUTTING_DOWN; safe to retry, on another replica too
+    DEADLINE_EXCEEDED    DEADLINE_EXCEEDED; the request took too long to arrive
     UNAUTHENTICATED      UNAUTHENTICATED
     INTERNAL             INTERNAL; a fault in the server
     Its metadata "subjects" is a JSON array of the radars and regions in the way of a plan.
