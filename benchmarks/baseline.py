@@ -7,10 +7,10 @@ from scipy.spatial.transform import Rotation
 from threadpoolctl import threadpool_limits
 
 from pdvg.results import Evaluation
-from pdvg_service.engine.filter.schedule import measurement_sigmas
-from pdvg_service.engine.models.inertial import euler_errors, imu_noise, initial_covariance
+from pdvg_service.engine.models.inertial import constant_matrices
+from pdvg_service.engine.models.kinematics import euler_errors
+from pdvg_service.engine.models.navigation import Navigation
 from pdvg_service.engine.types.arrays import Floats
-from pdvg_service.engine.types.scenario import Navigation
 
 
 class Baseline:
@@ -18,22 +18,20 @@ class Baseline:
     altitude and heading. The matrices are made beforehand, and that is not timed."""
 
     def __init__(self, navigation: Navigation, each_second: Evaluation) -> None:
-        path, imu = each_second.trajectory, imu_noise(navigation.imu)
+        path, states = each_second.trajectory, navigation.state_names
+        bias_dynamics, _, self._noise = constant_matrices(navigation, states)
         angles = np.column_stack([path.yaw_rad, path.pitch_rad, path.roll_rad])
         to_ned = Rotation.from_euler("ZYX", angles).as_matrix()
         force = np.einsum("nik,nk->ni", to_ned, path.specific_force_mps2)
-        f = np.zeros((len(angles), 15, 15))
+        f = np.tile(bias_dynamics, (len(angles), 1, 1))
         f[:, 0:3, 3:6], f[:, 3:6, 6:9] = np.eye(3), np.cross(np.eye(3), force[:, None])
         f[:, 3:6, 9:12], f[:, 6:9, 12:] = -to_ned, to_ned
-        f[:, 9:, 9:] = -np.diag(np.repeat([1 / imu.accelerometer_time, 1 / imu.gyro_time], 3))
         self._transitions = np.eye(15) + f + f @ f / 2
-        densities = [0.0, imu.accelerometer, imu.gyro, imu.accelerometer_bias, imu.gyro_bias]
-        self._noise = np.diag(np.repeat(densities, 3))
         self._headings = np.zeros((len(angles), 1, 15))
         self._headings[:, 0, 6:9] = [euler_errors(pitch, yaw)[2] for yaw, pitch, _ in angles]
-        self._variances = np.diag(measurement_sigmas(navigation)) ** 2
+        self._variances = np.diag([c.sigma for s in navigation.sensors for c in s.channels()]) ** 2
         self._denied = each_second.covariance.gps_denied
-        self._initial = initial_covariance(navigation)
+        self._initial = navigation.initial_covariance(states)
 
     def run(self) -> Floats:
         p, identity, r = self._initial, np.eye(15), self._variances

@@ -16,18 +16,16 @@ from pdvg_service.engine.models.cross_sections.constant import ConstantRcs
 from pdvg_service.engine.models.cross_sections.ellipsoid import EllipsoidRcs
 from pdvg_service.engine.models.cross_sections.spikeball import SpikeballRcs
 from pdvg_service.engine.models.cross_sections.table import TableRcs
+from pdvg_service.engine.models.navigation import INDUSTRIAL_IMU, TACTICAL_IMU, Navigation
 from pdvg_service.engine.trajectory import fly
 from pdvg_service.engine.types.arrays import Floats
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.errors import RouteNotFlyable
 from pdvg_service.engine.types.inputs import Route, Sampling
 from pdvg_service.engine.types.scenario import (
-    INDUSTRIAL_IMU,
-    TACTICAL_IMU,
     Aircraft,
     CrossSection,
     Limit,
-    Navigation,
     Radar,
     Region,
     RiskMeasure,

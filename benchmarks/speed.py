@@ -19,8 +19,8 @@ import pdvg
 from benchmarks.baseline import Baseline
 from pdvg.v1.planner_service_pb2 import EvaluatePathRequest
 from pdvg_service.api import prepare_evaluation
+from pdvg_service.engine.models.navigation import TACTICAL_IMU, Navigation
 from pdvg_service.engine.types.control import Control
-from pdvg_service.engine.types.scenario import TACTICAL_IMU, Navigation
 from tests.servers import ServerProcess
 
 ROOT = Path(__file__).parent.parent

@@ -7,8 +7,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from pdvg.v1 import planner_service_pb2 as pb
+from pdvg_service.engine.models.navigation import TACTICAL_IMU
 from pdvg_service.engine.types.inputs import PlannerMethod
-from pdvg_service.engine.types.scenario import TACTICAL_IMU, RiskMeasure
+from pdvg_service.engine.types.scenario import RiskMeasure
 from tests.api.messages import at, prepare, request, ring
 
 

@@ -8,21 +8,14 @@ import numpy as np
 
 from pdvg_service.engine.analysis.evaluation import evaluate
 from pdvg_service.engine.models.cross_sections.ellipsoid import EllipsoidRcs
+from pdvg_service.engine.models.navigation import INDUSTRIAL_IMU, TACTICAL_IMU, Navigation
+from pdvg_service.engine.models.sensors.altimeter import Altimeter
+from pdvg_service.engine.models.sensors.gps import Gps
+from pdvg_service.engine.models.sensors.heading import HeadingSensor
 from pdvg_service.engine.trajectory import fly
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.inputs import Route, Sampling
-from pdvg_service.engine.types.scenario import (
-    INDUSTRIAL_IMU,
-    TACTICAL_IMU,
-    Aircraft,
-    Altimeter,
-    Gps,
-    HeadingSensor,
-    Navigation,
-    Radar,
-    Region,
-    Scenario,
-)
+from pdvg_service.engine.types.scenario import Aircraft, Radar, Region, Scenario
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = ["two-radar", "corridor-industrial", "corridor-tactical", "six-radar"]

@@ -5,11 +5,11 @@ import pytest
 from scipy.special import erfc
 
 from pdvg_service.engine.analysis.budget import error_budget
+from pdvg_service.engine.models.navigation import Imu, InitialUncertainty
 from pdvg_service.engine.trajectory import fly
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.errors import TimeOutsidePath
 from pdvg_service.engine.types.inputs import Route, Sampling
-from pdvg_service.engine.types.scenario import Imu, InitialUncertainty
 from tests.engine import plain
 from tests.engine.support import example, points, random_flight, reference, run
 

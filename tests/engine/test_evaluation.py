@@ -10,20 +10,13 @@ from pdvg_service.engine.models.cross_sections.constant import ConstantRcs
 from pdvg_service.engine.models.cross_sections.ellipsoid import EllipsoidRcs
 from pdvg_service.engine.models.cross_sections.spikeball import SpikeballRcs
 from pdvg_service.engine.models.cross_sections.table import TableRcs
+from pdvg_service.engine.models.navigation import INDUSTRIAL_IMU, TACTICAL_IMU, Navigation
 from pdvg_service.engine.trajectory import fly
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.errors import Cancelled, TimeOutsidePath, TooManySamples
 from pdvg_service.engine.types.inputs import Route, Sampling, Trajectory
 from pdvg_service.engine.types.results import ViolationKind
-from pdvg_service.engine.types.scenario import (
-    INDUSTRIAL_IMU,
-    TACTICAL_IMU,
-    Limit,
-    Navigation,
-    Region,
-    RiskMeasure,
-    Scenario,
-)
+from pdvg_service.engine.types.scenario import Limit, Region, RiskMeasure, Scenario
 from tests.engine.support import AIRCRAFT, box, radar, random_flight, run
 
 OPEN_SKY = Scenario(AIRCRAFT, Navigation(TACTICAL_IMU))

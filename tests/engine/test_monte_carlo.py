@@ -10,23 +10,21 @@ from scipy.special import erfc, erfcinv
 from pdvg_service.engine.models.cross_sections.constant import ConstantRcs
 from pdvg_service.engine.models.cross_sections.ellipsoid import EllipsoidRcs
 from pdvg_service.engine.models.cross_sections.table import TableRcs
+from pdvg_service.engine.models.navigation import (
+    INDUSTRIAL_IMU,
+    Imu,
+    InitialUncertainty,
+    Navigation,
+)
+from pdvg_service.engine.models.sensors.altimeter import Altimeter
+from pdvg_service.engine.models.sensors.gps import Gps
+from pdvg_service.engine.models.sensors.heading import HeadingSensor
 from pdvg_service.engine.simulation import monte_carlo
 from pdvg_service.engine.trajectory import fly
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.errors import Cancelled, NumericalFault, WorkLimitExceeded
 from pdvg_service.engine.types.inputs import Route, Sampling, Trajectory
-from pdvg_service.engine.types.scenario import (
-    INDUSTRIAL_IMU,
-    Altimeter,
-    Gps,
-    HeadingSensor,
-    Imu,
-    InitialUncertainty,
-    Limit,
-    Navigation,
-    RiskMeasure,
-    Scenario,
-)
+from pdvg_service.engine.types.scenario import Limit, RiskMeasure, Scenario
 from tests.engine.support import AIRCRAFT, EXAMPLES, box, example, points, radar, reference, run
 
 ROUTE = [[0, 0], [20e3, 10e3], [10e3, 45e3]]

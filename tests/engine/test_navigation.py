@@ -3,19 +3,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pdvg_service.engine.trajectory import fly
-from pdvg_service.engine.types.errors import WorkLimitExceeded
-from pdvg_service.engine.types.inputs import Route
-from pdvg_service.engine.types.scenario import (
+from pdvg_service.engine.models.navigation import (
     INDUSTRIAL_IMU,
-    Altimeter,
-    Gps,
-    HeadingSensor,
     Imu,
     InitialUncertainty,
     Navigation,
-    Scenario,
 )
+from pdvg_service.engine.models.sensors.altimeter import Altimeter
+from pdvg_service.engine.models.sensors.gps import Gps
+from pdvg_service.engine.models.sensors.heading import HeadingSensor
+from pdvg_service.engine.trajectory import fly
+from pdvg_service.engine.types.errors import WorkLimitExceeded
+from pdvg_service.engine.types.inputs import Route
+from pdvg_service.engine.types.scenario import Scenario
 from tests.engine import plain
 from tests.engine.support import AIRCRAFT, DRONE, box, random_flight, run
 

@@ -9,14 +9,23 @@ from scipy.spatial.transform import Rotation
 
 from pdvg_service.engine.analysis.evaluation import Evaluator
 from pdvg_service.engine.compiled import quaternion
+from pdvg_service.engine.models.earth import GRAVITY
+from pdvg_service.engine.models.navigation import Imu, Navigation
+from pdvg_service.engine.models.sensors.heading import yaw_error
 from pdvg_service.engine.simulation import noise
-from pdvg_service.engine.simulation.ensemble import SUM, Batch, Prediction, advance_batch
-from pdvg_service.engine.simulation.nominal import _sensor_errors, tapes
-from pdvg_service.engine.simulation.strapdown import _yaw_error, start_runs
+from pdvg_service.engine.simulation.ensemble import (
+    _DRAWN_RADAR,
+    SUM,
+    Batch,
+    Prediction,
+    advance_batch,
+)
+from pdvg_service.engine.simulation.nominal import nominal_blocks
+from pdvg_service.engine.simulation.strapdown import start_runs
 from pdvg_service.engine.trajectory import fly
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.inputs import Route
-from pdvg_service.engine.types.scenario import GRAVITY, Imu, Navigation, Scenario
+from pdvg_service.engine.types.scenario import Scenario
 from tests.engine.support import AIRCRAFT
 from tests.engine.test_monte_carlo import spiral
 
@@ -43,7 +52,7 @@ def test_quaternions_agree_with_scipy(size):
 @pytest.mark.parametrize("error", [0.0, 1e-6, -0.0099, 0.0101, -2.0, 3.1])
 def test_the_yaw_error_is_exact_at_any_size(error):
     estimate = quaternion.from_euler((0.4, -0.9, 8.0 - error))
-    assert _yaw_error(estimate, np.cos(8.0), np.sin(8.0)) == pytest.approx(error, abs=3e-15)
+    assert yaw_error(estimate, np.cos(8.0), np.sin(8.0)) == pytest.approx(error, abs=3e-15)
 
 
 def test_the_stream_carries_on_numpys():
@@ -78,8 +87,8 @@ def test_a_square_root_keeps_small_variances_beside_large_ones():
 @pytest.mark.parametrize("tau", [0.01, 0.5, 69.0, 71.0, 3600.0, 1e12])
 @pytest.mark.parametrize("white", [0.0, 0.3])
 def test_the_law_of_a_bias_and_its_integral(tau, white):
-    length, driving, law = 0.7, 2 / tau, np.empty(5)
-    _sensor_errors(length, white, driving, tau, law)
+    length, driving, law = 0.7, 2 / tau, np.empty(1, noise.ERROR_LAW)[0]
+    noise.fill_error_law(length, white, driving, tau, law)
 
     def integral(function):
         return quad(function, 0, length, epsabs=0, epsrel=1e-11)[0]
@@ -111,10 +120,14 @@ def coast(path, error, tau=3600.0):
     flight = fly(AIRCRAFT, path)
     nav, poses = evaluator.filter_on(flight), flight.states(np.array([0, flight.duration]))[:, :6]
     stream = noise.stream_after(noise.generator_of(0, 0))
-    batch = Batch(start_runs(error[None], poses[0, 3:], stream), np.empty((1, 0, 4)))
-    for tape, samples, _ in tapes(nav, evaluator.navigator.initial, np.array([flight.duration]), 1):
-        predicted = Prediction(poses[1:][samples].copy(), np.empty((len(tape.marks), 0, 3)))
-        sums = advance_batch(batch, nav.schedule, evaluator.exposure, tape, predicted)
+    batch = Batch(
+        start_runs(nav, error[None], poses[0, 3:], stream), np.empty((1, 0), _DRAWN_RADAR)
+    )
+    for nominal, samples, _ in nominal_blocks(
+        evaluator.navigator, nav, np.array([flight.duration]), 1
+    ):
+        predicted = Prediction(poses[1:][samples].copy(), np.empty((len(nominal.marks), 0, 3)))
+        sums = advance_batch(batch, nav, evaluator.exposure, nominal, predicted)
     return flight, sums.pose[0, :, SUM]
 
 

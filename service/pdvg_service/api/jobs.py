@@ -17,10 +17,11 @@ from pdvg.v1 import planner_service_pb2 as pb
 from pdvg_service.api.errors import Refusal, invalid_argument, limit_exceeded
 from pdvg_service.api.responses import Writer
 from pdvg_service.api.sampling import ReadSampling
+from pdvg_service.engine.models.navigation import Navigation
 from pdvg_service.engine.types import errors
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.inputs import Path, PlanningTask, Trajectory
-from pdvg_service.engine.types.scenario import Navigation, Scenario
+from pdvg_service.engine.types.scenario import Scenario
 
 if TYPE_CHECKING:
     from pdvg_service.engine.trajectory import Flight

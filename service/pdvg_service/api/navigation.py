@@ -5,16 +5,16 @@ import math
 from pdvg.v1 import navigation_pb2
 from pdvg_service.api import limits, ranges
 from pdvg_service.api.problems import Problems
-from pdvg_service.engine.types.scenario import (
+from pdvg_service.engine.models.navigation import (
     INDUSTRIAL_IMU,
     TACTICAL_IMU,
-    Altimeter,
-    Gps,
-    HeadingSensor,
     Imu,
     InitialUncertainty,
     Navigation,
 )
+from pdvg_service.engine.models.sensors.altimeter import Altimeter
+from pdvg_service.engine.models.sensors.gps import Gps
+from pdvg_service.engine.models.sensors.heading import HeadingSensor
 
 _GRADES: dict[int, Imu] = {
     navigation_pb2.IMU_GRADE_INDUSTRIAL: INDUSTRIAL_IMU,

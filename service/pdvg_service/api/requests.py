@@ -113,9 +113,7 @@ def prepare_monte_carlo(request: pb.RunMonteCarloRequest, *, threads: int) -> Mo
     problems.refuse_if_any()
 
     count = samples.count_over(extent)
-    navigation = scenario.navigation
-    sensors = (navigation.gps, navigation.altimeter, navigation.heading)
-    step = min([1.0, *(sensor.period for sensor in sensors if sensor)])
+    step = min([1.0, *(sensor.period for sensor in scenario.navigation.sensors)])
     steps = max(math.ceil(extent.duration / step), extent.points, count)
     problems.at_most("runs", runs * steps, limits.MAX_RUN_STEPS, f"steps, at {steps:,} a run")
     detections = runs * len(scenario.radars) * count

@@ -84,10 +84,9 @@ class Writer:
             )
         )
         wire.set_columns(response.budget, series_time_s=result.series_time)
-        sources = list(results.ErrorSource)
-        for index in sorted(range(len(sources)), key=lambda i: -sigmas[i]):
+        for index in sorted(range(len(sigmas)), key=lambda i: -sigmas[i]):
             contribution = response.budget.contributions.add(
-                source=f"ERROR_SOURCE_{sources[index].name}",
+                source=f"ERROR_SOURCE_{result.sources[index]}",
                 pd_sigma=sigmas[index],
                 variance_fraction=(sigmas[index] / total) ** 2 if total else 0.0,
             )

@@ -4,13 +4,12 @@ import math
 from dataclasses import dataclass
 
 from pdvg._geodesy import Plane
-from pdvg.v1 import trajectory_pb2
+from pdvg.v1 import budget_pb2, trajectory_pb2
 from pdvg_service.api import limits, ranges
 from pdvg_service.api.paths import Extent
 from pdvg_service.api.problems import Problems
 from pdvg_service.api.wire import point_bytes
 from pdvg_service.engine.types.inputs import PlanningTask, Sampling
-from pdvg_service.engine.types.results import ErrorSource
 from pdvg_service.engine.types.scenario import Scenario
 
 ITEM_BYTES = 40
@@ -62,7 +61,8 @@ def evaluation_footprint(
 ) -> Footprint:
     """Of a plan, where there is a task."""
     doubles = (9 if plane else 7) + 37 + 4 * len(scenario.radars)
-    doubles += 6 * message.include_imu + 225 * message.include_error_state
+    states = len(scenario.navigation.state_names)
+    doubles += 6 * message.include_imu + states**2 * message.include_error_state
     fixed = WARNINGS_BYTES + _LISTS_BYTES + _radars_bytes(scenario)
     fixed += sum(ITEM_BYTES + len(radar.name.encode()) for radar in scenario.radars)
     if task is None:
@@ -77,7 +77,7 @@ def evaluation_footprint(
 
 
 def budget_footprint() -> Footprint:
-    return Footprint(8 * (1 + len(ErrorSource)), 2 * WARNINGS_BYTES)
+    return Footprint(8 * (1 + len(budget_pb2.ErrorSource.values()[1:])), 2 * WARNINGS_BYTES)
 
 
 def monte_carlo_footprint(scenario: Scenario) -> Footprint:

@@ -14,16 +14,9 @@ from pdvg_service.api.navigation import read_navigation
 from pdvg_service.api.problems import Problems
 from pdvg_service.api.regions import read_region, read_regions
 from pdvg_service.engine.models.cross_sections.constant import ConstantRcs
+from pdvg_service.engine.models.navigation import INDUSTRIAL_IMU, Navigation
 from pdvg_service.engine.types.arrays import Floats
-from pdvg_service.engine.types.scenario import (
-    INDUSTRIAL_IMU,
-    Aircraft,
-    Limit,
-    Navigation,
-    Radar,
-    RiskMeasure,
-    Scenario,
-)
+from pdvg_service.engine.types.scenario import Aircraft, Limit, Radar, RiskMeasure, Scenario
 
 _MEASURES: dict[int, RiskMeasure] = {
     scenario_pb2.RISK_MEASURE_UNSPECIFIED: RiskMeasure.LINEAR,

@@ -6,12 +6,13 @@ from pdvg_service.engine.analysis.budget import error_budget
 from pdvg_service.engine.analysis.evaluation import evaluate
 from pdvg_service.engine.compiled.cache import mark_cached
 from pdvg_service.engine.models.cross_sections.ellipsoid import EllipsoidRcs
+from pdvg_service.engine.models.navigation import Imu, Navigation
 from pdvg_service.engine.planning import plan
 from pdvg_service.engine.simulation.monte_carlo import run_monte_carlo
 from pdvg_service.engine.trajectory import fly
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.inputs import PlanningTask, Route, Sampling, Trajectory
-from pdvg_service.engine.types.scenario import Aircraft, Imu, Navigation, Radar, Region, Scenario
+from pdvg_service.engine.types.scenario import Aircraft, Radar, Region, Scenario
 
 
 def warm_up(*, monte_carlo: bool = True) -> None:

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 from benchmarks.routes import passes_dense_check
+from pdvg_service.engine.models.navigation import TACTICAL_IMU, Navigation
 from pdvg_service.engine.planning import plan
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.errors import PlanningFailed
 from pdvg_service.engine.types.inputs import PlannerMethod, PlanningTask, Sampling
-from pdvg_service.engine.types.scenario import TACTICAL_IMU, Navigation, Region, Scenario
+from pdvg_service.engine.types.scenario import Region, Scenario
 from tests.engine.support import DRONE, box, radar
 
 KM = 1000.0

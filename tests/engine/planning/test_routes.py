@@ -10,6 +10,7 @@ from benchmarks.fields import make_field
 from benchmarks.routes import CLOSE, passes_dense_check, score
 from pdvg_service.engine.models.cross_sections.constant import ConstantRcs
 from pdvg_service.engine.models.cross_sections.ellipsoid import EllipsoidRcs
+from pdvg_service.engine.models.navigation import INDUSTRIAL_IMU, TACTICAL_IMU, Navigation
 from pdvg_service.engine.models.radar import radar_table, slant_range
 from pdvg_service.engine.planning import plan
 from pdvg_service.engine.planning.corners import MAX_TURN, made_flyable
@@ -19,15 +20,7 @@ from pdvg_service.engine.trajectory.route import measure_legs
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.errors import PlanningFailed, PlanningReason
 from pdvg_service.engine.types.inputs import PlannerMethod, PlanningTask, Route, Sampling
-from pdvg_service.engine.types.scenario import (
-    INDUSTRIAL_IMU,
-    TACTICAL_IMU,
-    Limit,
-    Navigation,
-    Region,
-    RiskMeasure,
-    Scenario,
-)
+from pdvg_service.engine.types.scenario import Limit, Region, RiskMeasure, Scenario
 from tests.engine import plain
 from tests.engine.support import AIRCRAFT, DRONE, EXAMPLES, box, example, radar, reference, run
 

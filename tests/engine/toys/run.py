@@ -6,19 +6,11 @@ import numpy as np
 from pdvg_service.engine.models.cross_sections.cardioid import CardioidRcs
 
 from pdvg_service.engine.analysis.evaluation import evaluate
+from pdvg_service.engine.models.navigation import Imu, InitialUncertainty, Navigation
 from pdvg_service.engine.trajectory import fly
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.inputs import Route, Sampling
-from pdvg_service.engine.types.scenario import (
-    Aircraft,
-    Imu,
-    InitialUncertainty,
-    Limit,
-    Navigation,
-    Radar,
-    RiskMeasure,
-    Scenario,
-)
+from pdvg_service.engine.types.scenario import Aircraft, Limit, Radar, RiskMeasure, Scenario
 
 
 def cardioid():

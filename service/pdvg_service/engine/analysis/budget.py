@@ -1,4 +1,4 @@
-"""Splits the standard deviation of P_D among its ten sources."""
+"""Splits the standard deviation of P_D among its sources."""
 
 import numpy as np
 
@@ -6,23 +6,24 @@ from pdvg_service.engine.analysis.evaluation import Evaluator
 from pdvg_service.engine.analysis.risk import Exposure, detections
 from pdvg_service.engine.analysis.sampling import elapsed_time, sample_times
 from pdvg_service.engine.compiled.jit import kernel
-from pdvg_service.engine.compiled.simd import WIDTH
 from pdvg_service.engine.compiled.vectors import body_to_ned
 from pdvg_service.engine.filter.adjoint import variances_at
-from pdvg_service.engine.filter.covariance import MAX_STEPS, check_steps, count_steps
 from pdvg_service.engine.filter.lincov import variances_over_time
-from pdvg_service.engine.filter.sources import sources_of
+from pdvg_service.engine.filter.truth import ALWAYS_LISTED, TrueModel
+from pdvg_service.engine.filter.workload import MAX_STEPS, check_steps, count_steps
 from pdvg_service.engine.models.detector import detection_slope
-from pdvg_service.engine.models.inertial import ATTITUDE, POSITION
+from pdvg_service.engine.models.navigation import Navigation
 from pdvg_service.engine.models.radar import position_variance, sight
+from pdvg_service.engine.models.states import ATTITUDE, POSITION
 from pdvg_service.engine.trajectory.motion import Flight, Motion
 from pdvg_service.engine.types.arrays import Floats
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.inputs import Sampling
 from pdvg_service.engine.types.results import Budget
-from pdvg_service.engine.types.scenario import Navigation, Scenario
+from pdvg_service.engine.types.scenario import Scenario
 
 MAX_SERIES_STEPS = 3_000_000
+_RADAR_SOURCES = ("RADAR_POSITION", "RADAR_CONSTANT")
 
 
 def error_budget(
@@ -37,9 +38,9 @@ def error_budget(
 ) -> Budget:
     """The default radar and time are those of the highest risk as the filter believes it."""
     evaluator = Evaluator(scenario, control)
-    exposure, initial = evaluator.exposure, evaluator.navigator.initial
+    exposure = evaluator.exposure
     asked = np.array([] if time is None else [elapsed_time(flight, time)])
-    samples = sample_times(flight, series, evaluator.navigator.schedule.cycle) if series else None
+    samples = sample_times(flight, series, evaluator.navigator.cycle) if series else None
     nav = evaluator.filter_on(flight)
     if samples is not None:
         check_steps(count_steps(nav, flight.duration, jumping=False), MAX_SERIES_STEPS)
@@ -56,28 +57,38 @@ def error_budget(
     time = elapsed + flight.start_time if time is None else time
     check_steps(count_steps(nav, elapsed, jumping=False), MAX_STEPS)
 
+    model = TrueModel(scenario.navigation, true_navigation or scenario.navigation)
+    truth, initial = model.packed, model.navigator.initial
+    nav = evaluator.filter_on(flight, model.navigator)
     with control.stage("budget"):
         nav = nav._replace(motion=_with_half_strides(nav.motion))
-        sources = sources_of(scenario.navigation, true_navigation or scenario.navigation)
-        gradients, own = _sensitivities(exposure, radar, flight, np.array([elapsed]))
-        variances = variances_at(nav, sources, initial, elapsed, gradients[0], control)
+        gradients, own = _sensitivities(exposure, radar, flight, np.array([elapsed]), len(initial))
+        variances = variances_at(nav, truth, initial, elapsed, gradients[0], control)
         clock = over_time = None
         if samples is not None:
             samples, _ = samples.with_peak(elapsed, time)
             times, clock = samples.elapsed, samples.clock
-            gradients, own_series = _sensitivities(exposure, radar, flight, times)
-            shares = variances_over_time(nav, sources, initial, times, gradients, control)
-            over_time = np.sqrt(np.vstack([shares, own_series]))
+            gradients, own_series = _sensitivities(exposure, radar, flight, times, len(initial))
+            shares = variances_over_time(nav, truth, initial, times, gradients, control)
+            over_time = _sigmas(shares, own_series)
     return Budget(
         radar=radar,
         time=time,
         position=snapshot["position"][0],
         pd=float(detections(exposure, snapshot, control)["pd"][radar, 0]),
-        contributions=np.sqrt(np.append(variances, own)),
+        sources=(*ALWAYS_LISTED, *_RADAR_SOURCES, *model.sources[len(ALWAYS_LISTED) :]),
+        contributions=_sigmas(variances, own[:, 0]),
         series_time=clock,
         series=over_time,
         linearisation_warnings=found.warnings,
     )
+
+
+def _sigmas(of_navigation: Floats, of_radar: Floats) -> Floats:
+    """From variances, with the ten sources that every budget has before any others."""
+    first, others = np.split(of_navigation, [len(ALWAYS_LISTED)])
+    sigmas: Floats = np.sqrt(np.concatenate([first, of_radar, others]))
+    return sigmas
 
 
 def _with_half_strides(motion: Motion) -> Motion:
@@ -88,10 +99,10 @@ def _with_half_strides(motion: Motion) -> Motion:
 
 
 def _sensitivities(
-    exposure: Exposure, radar: int, flight: Flight, times: Floats
+    exposure: Exposure, radar: int, flight: Flight, times: Floats, width: int
 ) -> tuple[Floats, Floats]:
-    """(n, 16) gradients of P_D in the error states, and (2, n) its variances from the radar."""
-    gradients, own = np.zeros((len(times), WIDTH)), np.empty((2, len(times)))
+    """(n, width) gradients of P_D in the states, and (2, n) its variances from the radar."""
+    gradients, own = np.zeros((len(times), width)), np.empty((2, len(times)))
     _fill_sensitivities(exposure, radar, flight.states(times), gradients, own)
     return gradients, own
 

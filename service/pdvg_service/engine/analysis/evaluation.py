@@ -14,14 +14,7 @@ from pdvg_service.engine.analysis.risk import (
 )
 from pdvg_service.engine.analysis.sampling import SampleTimes, sample_times
 from pdvg_service.engine.analysis.stretches import Stretch
-from pdvg_service.engine.compiled.simd import STATES
-from pdvg_service.engine.filter.covariance import (
-    Filter,
-    Navigator,
-    check_steps,
-    count_steps,
-    favour,
-)
+from pdvg_service.engine.filter.navigator import Filter, Navigator
 from pdvg_service.engine.filter.schedule import INSTANT
 from pdvg_service.engine.filter.snapshot import (
     SNAPSHOT,
@@ -29,6 +22,7 @@ from pdvg_service.engine.filter.snapshot import (
     poses,
 )
 from pdvg_service.engine.filter.spans import snapshots_at, span_blocks
+from pdvg_service.engine.filter.workload import check_steps, count_steps
 from pdvg_service.engine.trajectory.motion import Flight
 from pdvg_service.engine.types.arrays import Floats, Records
 from pdvg_service.engine.types.control import Control
@@ -45,7 +39,7 @@ class Findings:
     """Of one pass along a flight. Times count from its start."""
 
     samples: Records
-    """(n,) snapshots, and below (n, 15, 15) covariances if asked for."""
+    """(n,) snapshots, and below the whole covariance at each if asked for."""
     sample_states: Floats | None
     peaks: Records
     """The same at each radar's peak."""
@@ -82,10 +76,11 @@ class Evaluator:
             self.navigator = Navigator(scenario.navigation)
             self.exposure = exposure_of(scenario)
 
-    def filter_on(self, flight: Flight) -> Filter:
+    def filter_on(self, flight: Flight, navigator: Navigator | None = None) -> Filter:
+        """The scenario's own navigator on a flight, or another that has the same sensors."""
         with self.control.stage("regions"):
             outages = self.airspace.outages(flight, self.control)
-        nav = self.navigator.on(flight, outages)
+        nav = (navigator or self.navigator).on(flight, outages)
         steps = count_steps(nav, flight.duration, jumping=True)
         check_steps(steps)
         if steps * len(self.scenario.radars) > MAX_RADAR_STEPS:
@@ -101,8 +96,8 @@ class Evaluator:
         search = PeakSearch(self.exposure, nav, control)
         watch = LinearisationWatch(self.scenario.radars, self.exposure.radars)
         samples, done = np.empty(len(times), SNAPSHOT), 0
-        states = np.empty((len(times), STATES, STATES)) if with_states else None
-        peaks, peak_states = np.empty(count, SNAPSHOT), np.empty((count, STATES, STATES))
+        states = np.empty((len(times), nav.size, nav.size)) if with_states else None
+        peaks, peak_states = np.empty(count, SNAPSHOT), np.empty((count, nav.size, nav.size))
         for block in span_blocks(nav, self.navigator.initial, control):
             known = search.peaks["risk"].copy()
             search.add(block)
@@ -126,9 +121,8 @@ class Evaluator:
 
     def evaluate(self, flight: Flight, sampling: Sampling) -> Evaluation:
         control, start = self.control, flight.start_time
-        times = sample_times(flight, sampling, self.navigator.schedule.cycle)
-        nav = self.filter_on(flight)
-        favour(nav, times.interval)
+        times = sample_times(flight, sampling, self.navigator.cycle)
+        nav = self.filter_on(flight).sampled_every(times.interval)
         found = self.examine(flight, nav, times.elapsed, sampling.include_error_state)
         with control.stage("regions"):
             violations = self.airspace.violations(flight, control)
@@ -184,6 +178,7 @@ class Evaluator:
                 specific_force=None if imu is None else imu[:, 6:9],
                 angular_rate=None if imu is None else imu[:, 9:],
                 error_state=found.sample_states,
+                state_names=self.navigator.states,
             )
 
 

@@ -22,9 +22,8 @@ from pdvg_service.engine.analysis.stretches import (
 )
 from pdvg_service.engine.analysis.view import view
 from pdvg_service.engine.compiled.jit import inner, kernel
-from pdvg_service.engine.compiled.simd import matrices
-from pdvg_service.engine.filter.covariance import Filter
-from pdvg_service.engine.filter.kalman import copy
+from pdvg_service.engine.compiled.matrices import aligned_empty, copy
+from pdvg_service.engine.filter.navigator import Filter
 from pdvg_service.engine.filter.schedule import INSTANT
 from pdvg_service.engine.filter.snapshot import SNAPSHOT, Snapshot
 from pdvg_service.engine.filter.spans import SpanBlock, cross_span
@@ -90,7 +89,7 @@ class PeakSearch:
             np.zeros(1, _PROGRESS),
             control.stop,
             np.empty(_MAX_DEPTH + 1),
-            matrices(2),
+            aligned_empty(2, *nav.dynamics.f.shape),
             np.empty(3, SNAPSHOT),
             np.empty(1, EXTENT),
         )

@@ -49,13 +49,11 @@ def inner(function: _Function) -> _Function:
 
 
 def _register_inner_functions() -> None:
-    from numba.extending import register_jitable
-
-    from pdvg_service.engine.compiled.linking import LinkOnlyCompiler
+    from pdvg_service.engine.compiled.linking import register
 
     with _registering:
         while _unregistered:
-            register_jitable(pipeline_class=LinkOnlyCompiler, **_OPTIONS)(_unregistered.pop())
+            register(_unregistered.pop(), _OPTIONS)
 
 
 def switch(functions: Sequence[Callable[..., Any]]) -> Callable[..., Any]:

@@ -7,10 +7,36 @@ it is most of the time that a first run takes. Here only the kernel at the top i
 These classes are private to numba, which is why pyproject.toml gives numba an upper bound.
 """
 
+from collections.abc import Callable
 from typing import Any
 
+from numba import types
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core.compiler import Compiler, Flags
+from numba.core.targetconfig import ConfigStack
+from numba.core.typing.templates import infer, infer_global, make_overload_template
+
+
+def register(function: Callable[..., Any], options: dict[str, Any]) -> None:
+    """Lets compiled code call a function, as numba's `register_jitable` does."""
+    own = {"nopython": True, "no_cpython_wrapper": True, "pipeline_class": _LinkOnlyCompiler}
+    if getattr(function, "always_inline", False):
+        own["forceinline"] = True
+    base = make_overload_template(
+        function, lambda *_, **__: function, options | own, False, "never"
+    )
+
+    class CompiledOnce(base):  # type: ignore[misc,valid-type]
+        """Numba would compile it anew for each set of options among its callers, and so once for
+        the kernels and once for other `inner` functions. Only inlining is handed down here."""
+
+        def _get_impl(self, arguments: Any, keywords: Any) -> Any:
+            caller, flags = ConfigStack.top_or_none(), Flags()
+            flags.forceinline = bool(caller and caller.forceinline)
+            with ConfigStack().enter(flags):
+                return super()._get_impl(arguments, keywords)
+
+    infer_global(function, types.Function(infer(CompiledOnce)))
 
 
 class _WithoutEnvironments:
@@ -42,7 +68,7 @@ class _LinkOnlyLibrary(JITCodeLibrary):  # type: ignore[misc]
         self._finalized = True
 
 
-class LinkOnlyCompiler(Compiler):  # type: ignore[misc]
+class _LinkOnlyCompiler(Compiler):  # type: ignore[misc]
     def compile_extra(self, function: Any) -> Any:
         codegen = _WithoutEnvironments(self.state.targetctx.codegen())
         self.state.library = _LinkOnlyLibrary(codegen, function.__qualname__)

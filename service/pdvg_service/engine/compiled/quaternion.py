@@ -4,10 +4,16 @@ import math
 
 from pdvg_service.engine.compiled.jit import inner
 from pdvg_service.engine.compiled.vectors import Matrix, Vector
+from pdvg_service.engine.types.arrays import Floats
 
 Quaternion = tuple[float, float, float, float]
 _SERIES_LIMIT = 1e-4
 """Below this squared angle, three terms of each series are exact to rounding."""
+
+
+@inner
+def quaternion_of(values: Floats) -> Quaternion:
+    return values[0], values[1], values[2], values[3]
 
 
 @inner

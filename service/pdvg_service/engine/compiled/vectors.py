@@ -8,6 +8,10 @@ from pdvg_service.engine.types.arrays import Floats
 Vector = tuple[float, float, float]
 Matrix = tuple[Vector, Vector, Vector]
 
+ZERO: Vector = (0.0, 0.0, 0.0)
+ZERO_MATRIX: Matrix = (ZERO, ZERO, ZERO)
+IDENTITY: Matrix = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
+
 
 @inner
 def body_to_ned(roll: float, pitch: float, yaw: float) -> Matrix:
@@ -36,6 +40,37 @@ def matrix_at(values: Floats, i: int, k: int) -> Matrix:
         (values[i + 1, k], values[i + 1, k + 1], values[i + 1, k + 2]),
         (values[i + 2, k], values[i + 2, k + 1], values[i + 2, k + 2]),
     )
+
+
+@inner
+def set_entries(values: Floats, entries: tuple[float, ...]) -> None:
+    """Writes a tuple at the start of an array."""
+    for k in range(len(entries)):
+        values[k] = entries[k]
+
+
+@inner
+def set_block(values: Floats, i: int, k: int, block: Matrix) -> None:
+    """Writes the 3x3 block of an array that starts at row i and column k."""
+    for offset in range(3):
+        values[i + offset, k], values[i + offset, k + 1], values[i + offset, k + 2] = block[offset]
+
+
+@inner
+def plus(a: Vector, scale: float, b: Vector) -> Vector:
+    """a + scale b"""
+    return a[0] + scale * b[0], a[1] + scale * b[1], a[2] + scale * b[2]
+
+
+@inner
+def scaled(scale: float, m: Matrix) -> Matrix:
+    return plus(ZERO, scale, m[0]), plus(ZERO, scale, m[1]), plus(ZERO, scale, m[2])
+
+
+@inner
+def skew(v: Vector) -> Matrix:
+    """[v×], the matrix of the cross product with v."""
+    return (0.0, -v[2], v[1]), (v[2], 0.0, -v[0]), (-v[1], v[0], 0.0)
 
 
 @inner

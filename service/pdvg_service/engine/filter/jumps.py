@@ -1,77 +1,104 @@
-"""Many filter steps as one.
+"""A jump: many filter steps composed into one.
 
-Any run of updates and propagations takes P to H + A (P⁻¹ + Lᵀ L)⁻¹ Aᵀ: it measures the state at
-its start through the rows of L, then propagates by A with noise H. A jump is the (3, 16, 16) array
-of A, L and H. Keeping L triangular, rather than forming Lᵀ L, needs no matrix inverse and is
-indifferent to the states' very different scales.
+Any run of updates and propagations takes the covariance P to
+
+    Φ (P⁻¹ + Lᵀ L)⁻¹ Φᵀ + Qd
+
+That is, it measures the state at its start through the rows of L, and then propagates by Φ with the
+noise Qd. Two jumps compose into another, so 2ᵏ like cycles take k doublings. Keeping L triangular,
+rather than forming the information matrix Lᵀ L, needs no inverse and is indifferent to the states'
+very different scales.
 """
 
 import math
+from typing import NamedTuple
 
 from pdvg_service.engine.compiled.jit import inner
-from pdvg_service.engine.compiled.simd import STATES, put, row
-from pdvg_service.engine.filter.kalman import (
+from pdvg_service.engine.compiled.matrices import (
+    add_outer,
     clear,
-    combination,
     copy,
     multiply,
-    propagate,
-    subtract_outer,
-    update,
+    nonzeros,
+    row_times,
+    scale_into,
+    set_identity,
 )
+from pdvg_service.engine.compiled.simd import LANES, load, store
+from pdvg_service.engine.filter.kalman import Scratch, propagate, update
 from pdvg_service.engine.types.arrays import Floats
 
-A, L, H = 0, 1, 2
+_DECAYED = 1e-100
+"""Smaller entries are taken as zero, before they become denormal numbers, which are very slow."""
+
+
+class Jump(NamedTuple):
+    transition: Floats
+    """Φ"""
+    information_root: Floats
+    """L"""
+    noise: Floats
+    """Qd"""
 
 
 @inner
-def take(jump: Floats, covariance: Floats, work: Floats) -> None:
-    for j in range(STATES):
-        update(covariance, jump[L], j, work)
-    propagate(covariance, jump[A], jump[H], work)
+def take(jump: Jump, covariance: Floats, scratch: Scratch) -> None:
+    for i in range(len(covariance)):
+        h = jump.information_root[i]
+        if nonzeros(h):
+            update(covariance, h, scratch.gain, scratch)
+    propagate(covariance, jump.transition, jump.noise, scratch)
 
 
 @inner
-def reset(jump: Floats) -> None:
+def reset(jump: Jump) -> None:
     """Makes it the jump of no steps."""
-    for part in range(3):
-        clear(jump[part])
-    for i in range(STATES):
-        jump[A, i, i] = 1.0
+    set_identity(jump.transition)
+    clear(jump.information_root)
+    clear(jump.noise)
 
 
 @inner
-def append_update(jump: Floats, sensors: Floats, j: int, work: Floats) -> None:
-    variance = update(jump[H], sensors, j, work)
-    if variance == 0.0:
-        return
-    seen = combination(sensors, j, jump[A])
-    subtract_outer(jump[A], work, j, seen)
-    put(work, j, (1 / math.sqrt(variance)) * seen)
-    for i in range(STATES):  # Givens rotations fold the new row into L.
-        if work[j, i] != 0.0:
-            length = math.hypot(jump[L, i, i], work[j, i])
-            cos, sin = jump[L, i, i] / length, work[j, i] / length
-            old, new = row(jump[L], i), row(work, j)
-            put(jump[L], i, cos * old + sin * new)
-            put(work, j, cos * new - sin * old)
-            work[j, i] = 0.0
+def copy_jump(source: Jump, target: Jump) -> None:
+    for part in range(len(source)):
+        copy(source[part], target[part])
 
 
 @inner
-def append_propagation(jump: Floats, transition: Floats, noise: Floats, work: Floats) -> None:
-    propagate(jump[H], transition, noise, work)
-    multiply(transition, jump[A], work)
-    copy(work, jump[A])
+def append_update(jump: Jump, h: Floats, scratch: Scratch) -> None:
+    """The measurement sees the start through h Φ, with the variance s = h Qd hᵀ + 1. So L gains
+    the row h Φ / √s, while Qd is updated as a covariance is, and Φ becomes (I - k h) Φ."""
+    new, root = scratch.row, jump.information_root
+    variance = update(jump.noise, h, scratch.gain, scratch)
+    row_times(h, jump.transition, new)
+    add_outer(jump.transition, -1.0, scratch.gain, new)
+    scale_into(1 / math.sqrt(variance), new, new)
+    for i in range(len(new)):  # Givens rotations fold the new row into L.
+        if new[i] != 0.0:
+            length = math.hypot(root[i, i], new[i])
+            cos, sin = root[i, i] / length, new[i] / length
+            for c in range(0, len(new), LANES):
+                upper, lower = load(root, (i, c)), load(new, c)
+                store(root, (i, c), cos * upper + sin * lower)
+                store(new, c, cos * lower - sin * upper)
+            new[i] = 0.0
 
 
 @inner
-def append(jump: Floats, later: Floats, work: Floats) -> None:
-    for j in range(STATES):
-        append_update(jump, later[L], j, work)
-    append_propagation(jump, later[A], later[H], work)
-    for part in range(3):
-        for i in range(STATES):
-            for k in range(STATES):
-                if abs(jump[part, i, k]) < 1e-100:  # Decayed; denormals would be very slow.
-                    jump[part, i, k] = 0.0
+def append_propagation(jump: Jump, transition: Floats, noise: Floats, scratch: Scratch) -> None:
+    propagate(jump.noise, transition, noise, scratch)
+    multiply(transition, jump.transition, scratch.product)
+    copy(scratch.product, jump.transition)
+
+
+@inner
+def append(jump: Jump, later: Jump, scratch: Scratch) -> None:
+    for j in range(len(later.information_root)):
+        h = later.information_root[j]
+        if nonzeros(h):
+            append_update(jump, h, scratch)
+    append_propagation(jump, later.transition, later.noise, scratch)
+    for matrix in jump:
+        for i in range(len(matrix)):
+            for k in range(len(matrix)):
+                matrix[i, k] = 0.0 if abs(matrix[i, k]) < _DECAYED else matrix[i, k]

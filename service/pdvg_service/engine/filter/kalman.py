@@ -1,130 +1,119 @@
-"""Kalman steps on padded 16x16 matrices, in place."""
+"""The two steps of a Kalman filter's covariance, in place.
 
-import math
-from typing import Any
+Measurements are applied one channel at a time, each divided by its noise sigma so that R = 1.
+"""
+
+from typing import NamedTuple
 
 from pdvg_service.engine.compiled.jit import inner
-from pdvg_service.engine.compiled.simd import STATES, put, row, total, zero_row
+from pdvg_service.engine.compiled.matrices import (
+    add_matrices,
+    add_scaled,
+    aligned_zeros,
+    inner_product,
+    multiply,
+    nonzeros,
+    row_times,
+    scale_into,
+    symmetrise,
+    transpose_into,
+)
+from pdvg_service.engine.compiled.references import by_reference
+from pdvg_service.engine.compiled.simd import LANES, load, set_bits, store, unrolled
 from pdvg_service.engine.types.arrays import Floats
 
 _CUSHION = 1 + 1e-13
-"""Outweighs rounding, which would make P indefinite when a sharp fix follows a huge drift."""
+"""A factor on each variance after a propagation. It outweighs the rounding of the products, which
+would make P indefinite when a sharp fix follows a huge drift."""
 _COLLAPSE = 1e6
 """An update that shrinks a variance this many times leaves rounding errors that matter."""
 
 
-@inner
-def copy(source: Floats, target: Floats) -> None:
-    for i in range(STATES):
-        put(target, i, row(source, i))
+@by_reference
+class Scratch(NamedTuple):
+    """Room for intermediate results, since compiled code does not allocate."""
+
+    product: Floats
+    """A matrix, as are the next two."""
+    transposed: Floats
+    start: Floats
+    spread: Floats
+    """A vector, as are the next two."""
+    gain: Floats
+    row: Floats
+
+
+def scratch_for(width: int) -> Scratch:
+    return Scratch(*aligned_zeros(3, width, width), *aligned_zeros(3, width))
 
 
 @inner
-def clear(matrix: Floats) -> None:
-    for i in range(STATES):
-        put(matrix, i, zero_row())
+def congruence(a: Floats, symmetric: Floats, result: Floats, scratch: Scratch) -> None:
+    """result = A S Aᵀ, made exactly symmetric. The result may be S itself."""
+    product, transposed = scratch.product, scratch.transposed
+    multiply(a, symmetric, product)
+    transpose_into(product, transposed)
+    multiply(a, transposed, product)
+    symmetrise(product, result)
 
 
 @inner
-def combination(weights: Floats, i: int, matrix: Floats) -> Any:
-    """The Row `weights[i] @ matrix`. Most weights are zero."""
-    result = zero_row()
-    for k in range(STATES):
-        if weights[i, k] != 0.0:
-            result = result + weights[i, k] * row(matrix, k)
-    return result
+def propagate(covariance: Floats, transition: Floats, noise: Floats, scratch: Scratch) -> None:
+    """P = Φ P Φᵀ + Qd"""
+    congruence(transition, covariance, covariance, scratch)
+    add_matrices(covariance, 1.0, noise, covariance)
+    cushion(covariance)
 
 
 @inner
-def multiply(a: Floats, b: Floats, product: Floats) -> None:
-    """Three rows at a time: the error model is made of 3x3 blocks, many of them zero."""
-    for i in range(0, STATES, 3):
-        x = y = z = zero_row()
-        for k in range(STATES):
-            u, v, w = a[i, k], a[i + 1, k], a[i + 2, k]
-            if abs(u) + abs(v) + abs(w) != 0.0:
-                other = row(b, k)
-                x, y, z = x + u * other, y + v * other, z + w * other
-        put(product, i, x)
-        put(product, i + 1, y)
-        put(product, i + 2, z)
-
-
-@inner
-def propagate(covariance: Floats, transition: Floats, noise: Floats, work: Floats) -> None:
-    """P = Φ P Φᵀ + Q, exactly symmetric."""
-    multiply(transition, covariance, work)
-    for i in range(STATES):
-        for k in range(i):
-            work[i, k], work[k, i] = work[k, i], work[i, k]
-    multiply(transition, work, covariance)
-    for i in range(STATES):
-        put(covariance, i, row(covariance, i) + row(noise, i))
-    for i in range(STATES):
+def cushion(covariance: Floats) -> None:
+    for i in range(len(covariance)):
         covariance[i, i] *= _CUSHION
-        for k in range(i):
-            covariance[i, k] = covariance[k, i]
 
 
 @inner
-def update(covariance: Floats, sensors: Floats, j: int, gains: Floats) -> float:
-    """The optimal update for the measurement h = sensors[j], scaled to unit noise.
+def update(covariance: Floats, h: Floats, gain: Floats, scratch: Scratch) -> float:
+    """The optimal update for one row h of H.
 
-    Leaves k = P hᵀ / s in gains[j] and returns the innovation variance s = h P hᵀ + 1, or 0 if h
-    is 0.
+    Fills in the gain k = P hᵀ / s, and returns the innovation variance s = h P hᵀ + 1.
     """
-    h = row(sensors, j)
-    if total(h * h) == 0.0:
-        put(gains, j, h)
-        return 0.0
-    spread = combination(sensors, j, covariance)
-    variance = max(total(spread * h), 0.0) + 1.0
-    put(gains, j, (1.0 / variance) * spread)
-    put(gains, STATES, spread)
-    _joseph(covariance, sensors, j, gains, 1.0)
+    spread = scratch.spread
+    variance = _optimal_update(covariance, h, gain, spread)
     if variance > _COLLAPSE:  # Joseph's form leaves h P exact; make P hᵀ match it.
-        put(gains, STATES, combination(sensors, j, covariance))
-        for i in range(STATES):
-            error = total(row(covariance, i) * h) - gains[STATES, i]
-            put(covariance, i, row(covariance, i) - error * row(gains, j))
+        row_times(h, covariance, spread)
+        for i in range(len(covariance)):
+            add_scaled(covariance[i], spread[i] - inner_product(covariance[i], h), gain)
     return variance
 
 
 @inner
-def apply_gain(covariance: Floats, sensors: Floats, j: int, gains: Floats, noise: float) -> None:
-    """The update with any gain k = gains[j], for a measurement whose noise has this variance."""
-    put(gains, STATES, combination(sensors, j, covariance))
-    _joseph(covariance, sensors, j, gains, noise)
+def apply_gain(covariance: Floats, h: Floats, gain: Floats, noise: float, scratch: Scratch) -> None:
+    """The update with any gain, for a measurement whose noise has the given variance."""
+    row_times(h, covariance, scratch.spread)
+    _joseph(covariance, h, gain, scratch.spread, noise)
 
 
-@inner
-def _joseph(covariance: Floats, sensors: Floats, j: int, gains: Floats, noise: float) -> None:
-    """P = (I - k h) P (I - k h)ᵀ + r k kᵀ, given P hᵀ in the spare last row of `gains`."""
-    gain = row(gains, j)
-    residue = -noise * gain  # Gains h P (I - k h)ᵀ, from rows that are rounded as they are below.
-    for i in range(STATES):
-        if sensors[j, i] != 0.0:
-            residue = residue + sensors[j, i] * (row(covariance, i) - gains[STATES, i] * gain)
-    for i in range(STATES):
-        put(covariance, i, row(covariance, i) - gains[STATES, i] * gain - gains[j, i] * residue)
+@unrolled
+def _optimal_update(covariance: Floats, h: Floats, gain: Floats, spread: Floats) -> float:
+    row_times(h, covariance, spread)
+    variance = max(inner_product(spread, h), 0.0) + 1.0
+    scale_into(1.0 / variance, spread, gain)
+    _joseph(covariance, h, gain, spread, 1.0)
+    return variance
 
 
-@inner
-def subtract_outer(matrix: Floats, columns: Floats, j: int, value: Any) -> None:
-    """matrix -= outer(columns[j], value), where `value` is a Row."""
-    for i in range(STATES):
-        put(matrix, i, row(matrix, i) - columns[j, i] * value)
+@unrolled
+def _joseph(covariance: Floats, h: Floats, gain: Floats, spread: Floats, noise: float) -> None:
+    """P = (I - k h) P (I - k h)ᵀ + r k kᵀ, given spread = P hᵀ.
 
-
-@inner
-def turn_axes(covariance: Floats, yaw: float) -> None:
-    """Rotates position, velocity and attitude errors about the vertical."""
-    cos, sin = math.cos(yaw), math.sin(yaw)
-    for i in range(0, 9, 3):
-        north, east = row(covariance, i), row(covariance, i + 1)
-        put(covariance, i, cos * north - sin * east)
-        put(covariance, i + 1, sin * north + cos * east)
-    for k in range(STATES):
-        for i in range(0, 9, 3):
-            x, y = covariance[k, i], covariance[k, i + 1]
-            covariance[k, i], covariance[k, i + 1] = cos * x - sin * y, sin * x + cos * y
+    With B = P - spread kᵀ, this is B - k (h B - r kᵀ). The row h B is formed from B as it is
+    rounded, so that the second factor takes out the rounding error of the first.
+    """
+    used = nonzeros(h)
+    for c in range(0, len(covariance), LANES):
+        k = load(gain, c)
+        residue = -noise * k
+        for i in set_bits(used):
+            residue = residue + h[i] * (load(covariance, (i, c)) - spread[i] * k)
+        for i in range(len(covariance)):
+            store(covariance, (i, c), load(covariance, (i, c)) - spread[i] * k - gain[i] * residue)

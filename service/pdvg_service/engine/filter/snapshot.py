@@ -17,7 +17,7 @@ from pdvg_service.engine.compiled.vectors import (
     times_transpose,
     vector_of,
 )
-from pdvg_service.engine.models.inertial import euler_errors
+from pdvg_service.engine.models.kinematics import euler_errors
 from pdvg_service.engine.types.arrays import Floats, Records, record_type
 
 SNAPSHOT = record_type(

@@ -13,9 +13,9 @@ import numpy as np
 
 from pdvg_service.engine.compiled.jit import inner, kernel
 from pdvg_service.engine.compiled.lookup import cell_of, count_up_to
-from pdvg_service.engine.compiled.simd import STATES, WIDTH, matrices
+from pdvg_service.engine.compiled.matrices import aligned_copy, aligned_empty, copy
+from pdvg_service.engine.compiled.references import by_reference
 from pdvg_service.engine.filter.covariance import (
-    Filter,
     advance,
     coast,
     cycles_ahead,
@@ -23,13 +23,13 @@ from pdvg_service.engine.filter.covariance import (
     measure,
     step_end,
 )
-from pdvg_service.engine.filter.kalman import copy
+from pdvg_service.engine.filter.navigator import Filter
 from pdvg_service.engine.filter.snapshot import (
     SNAPSHOT,
     Snapshot,
     set_pose,
 )
-from pdvg_service.engine.models.inertial import ATTITUDE
+from pdvg_service.engine.models.states import POSE_STATES
 from pdvg_service.engine.trajectory.motion import Motion, state_at
 from pdvg_service.engine.types.arrays import Floats, Ints, Records
 from pdvg_service.engine.types.control import Control
@@ -38,13 +38,14 @@ from pdvg_service.engine.types.errors import require_finite
 _BLOCK = 1024
 
 
+@by_reference
 class SpanBlock(NamedTuple):
     """Consecutive spans."""
 
     starts: Floats
     """(n + 1,) their ends in time."""
     covariances: Floats
-    """(n + 1, 16, 16) at those times."""
+    """(n + 1, width, width) at those times."""
     snapshots: Records
     """(n, 3) at the start, middle and end of each."""
 
@@ -52,9 +53,10 @@ class SpanBlock(NamedTuple):
 def span_blocks(nav: Filter, initial: Floats, control: Control) -> Iterator[SpanBlock]:
     """The flight, block by block. Each block overwrites the one before."""
     starts = np.zeros(_BLOCK + 1)
-    whole = SpanBlock(starts, np.empty((_BLOCK + 1, WIDTH, WIDTH)), np.empty((_BLOCK, 3), SNAPSHOT))
-    covariance = matrices()
-    covariance[:] = initial
+    whole = SpanBlock(
+        starts, aligned_empty(_BLOCK + 1, *initial.shape), np.empty((_BLOCK, 3), SNAPSHOT)
+    )
+    covariance = aligned_copy(initial)
     while True:
         with control.stage("covariance"):
             count = _fill_block(nav, covariance, whole)
@@ -71,10 +73,13 @@ def span_blocks(nav: Filter, initial: Floats, control: Control) -> Iterator[Span
 def snapshots_at(
     nav: Filter, block: SpanBlock, times: Floats, control: Control, states: Floats | None = None
 ) -> Records:
-    """Snapshots at times within a block, quickest in order. Fills (n, 15, 15) `states` too."""
+    """Snapshots at times within a block, quickest in order. If `states` is given, it is filled
+    with the whole covariance at each of those times.
+    """
     snapshots = np.empty(len(times), SNAPSHOT)
-    states = np.empty((0, STATES, STATES)) if states is None else states
-    _fill_snapshots(nav, block, np.array(times), matrices(), snapshots, states, control.stop)
+    states = np.empty((0, nav.size, nav.size)) if states is None else states
+    covariance = aligned_empty(*block.covariances.shape[1:])
+    _fill_snapshots(nav, block, np.array(times), covariance, snapshots, states, control.stop)
     control.check()
     return snapshots
 
@@ -86,10 +91,9 @@ def _record(
     position, attitude, _ = state_at(motion, piece, time)
     snapshot.time = time
     set_pose(snapshot, position, attitude)
-    for i in range(6):
-        for k in range(6):
-            state = covariance[i + i // 3 * (ATTITUDE - 3), k + k // 3 * (ATTITUDE - 3)]
-            snapshot.covariance[i, k] = state
+    for i, row in enumerate(POSE_STATES):
+        for k, column in enumerate(POSE_STATES):
+            snapshot.covariance[i, k] = covariance[row, column]
 
 
 @inner
@@ -98,16 +102,17 @@ def cross_span(
 ) -> float:
     """Advances over one span that ends by `limit`, fills its three snapshots and returns its end.
 
-    Spans of cycles start short and grow, to resolve the transient that follows a turn or the
-    edge of an outage.
+    Spans of cycles start short and grow, to resolve the transient that follows a turn or a
+    change in which sensors work.
     """
     motion = nav.motion
     piece = cell_of(motion.times, start)
     cycles = cycles_ahead(nav, piece, start, limit)
     if cycles >= 2:
-        passed = count_up_to(nav.outages, start)
-        since_outage = start - (nav.outages[passed - 1] if passed else 0.0)
-        settled = min(since_outage, start - motion.times[piece] + 4 * nav.schedule.cycle)
+        changes = nav.schedule.changes
+        passed = count_up_to(changes, start)
+        since_change = start - (changes[passed - 1] if passed else 0.0)
+        settled = min(since_change, start - motion.times[piece] + 4 * nav.schedule.cycle)
         half = 1
         while 4 * half <= min(cycles, 4 * settled / nav.schedule.cycle):
             half *= 2
@@ -155,9 +160,9 @@ def _fill_snapshots(
             return
         node = max(count_up_to(block.starts, times[i]) - 1, 0)
         carry_on = time <= times[i]
-        if carry_on and block.starts[node] != start:  # Only if the favoured jump gets there.
+        if carry_on and block.starts[node] != start:  # Only if one jump gets there.
             cycles = cycles_ahead(nav, cell_of(nav.motion.times, time), time, times[i])
-            carry_on = cycles > 0 and cycles == nav.cycles[-1]
+            carry_on = cycles > 0 and cycles == nav.sample_cycles
         if not carry_on:
             time = block.starts[node]
             copy(block.covariances[node], covariance)
@@ -165,6 +170,6 @@ def _fill_snapshots(
         time, start = times[i], block.starts[node]
         _record(nav.motion, cell_of(nav.motion.times, time), time, covariance, snapshots[i])
         if len(states):
-            for m in range(STATES):
-                for n in range(STATES):
+            for m in range(nav.size):
+                for n in range(nav.size):
                     states[i, m, n] = covariance[min(m, n), max(m, n)]

@@ -11,7 +11,7 @@ import numpy as np
 
 from pdvg_service.engine.analysis.evaluation import Evaluator
 from pdvg_service.engine.analysis.peaks import PeakSearch
-from pdvg_service.engine.filter.covariance import Filter
+from pdvg_service.engine.filter.navigator import Filter
 from pdvg_service.engine.filter.snapshot import SNAPSHOT
 from pdvg_service.engine.filter.spans import SpanBlock, snapshots_at, span_blocks
 from pdvg_service.engine.planning.draft import Draft

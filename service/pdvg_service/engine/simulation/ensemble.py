@@ -11,19 +11,18 @@ import numpy as np
 from pdvg_service.engine.analysis.risk import Exposure
 from pdvg_service.engine.compiled.jit import inner, kernel
 from pdvg_service.engine.compiled.quaternion import to_euler, to_matrix
-from pdvg_service.engine.compiled.simd import STATES
 from pdvg_service.engine.compiled.vectors import wrap
-from pdvg_service.engine.filter.schedule import Schedule
+from pdvg_service.engine.filter.navigator import Filter
 from pdvg_service.engine.models.detector import detection_probability
-from pdvg_service.engine.models.inertial import POSITION
 from pdvg_service.engine.models.radar import sight
+from pdvg_service.engine.models.states import POSITION
 from pdvg_service.engine.simulation.noise import (
     correlated,
     generator_of,
     square_roots,
     stream_after,
 )
-from pdvg_service.engine.simulation.nominal import Tape
+from pdvg_service.engine.simulation.nominal import NominalSteps
 from pdvg_service.engine.simulation.strapdown import (
     Runs,
     attitude_of,
@@ -73,10 +72,15 @@ class Population:
     """What runs are drawn from."""
 
     def __init__(
-        self, radars: tuple[Radar, ...], exposure: Exposure, initial: Floats, attitude: Floats
+        self,
+        radars: tuple[Radar, ...],
+        exposure: Exposure,
+        nav: Filter,
+        initial: Floats,
+        attitude: Floats,
     ) -> None:
-        self._attitude, self._radars = attitude, exposure.radars
-        self._initial = square_roots(initial[:STATES, :STATES])
+        self._nav, self._attitude, self._radars = nav, attitude, exposure.radars
+        self._initial = square_roots(initial[: nav.size, : nav.size])
         covariances = np.array([radar.position_covariance for radar in radars])
         self._positions = square_roots(covariances.reshape(-1, 3, 3))
         self._shares = np.array([radar.constant_sigma / radar.constant for radar in radars])
@@ -89,15 +93,15 @@ class Population:
         radars["position"] = self._radars["position"] + offsets
         factors = 1 + self._shares * generator.standard_normal(radars.shape)
         radars["snr_scale"] = self._radars["snr_scale"] * np.maximum(factors, 0.0)
-        return Batch(start_runs(errors, self._attitude, stream_after(generator)), radars)
+        return Batch(start_runs(self._nav, errors, self._attitude, stream_after(generator)), radars)
 
 
 def advance_batch(
-    batch: Batch, schedule: Schedule, exposure: Exposure, tape: Tape, predicted: Prediction
+    batch: Batch, nav: Filter, exposure: Exposure, nominal: NominalSteps, predicted: Prediction
 ) -> Sums:
-    """Takes a batch through a tape, whose samples are those of `predicted`."""
+    """Takes a batch through a block of steps, whose samples are those of `predicted`."""
     sums = no_sums(*predicted.detection.shape[:2])
-    _advance(batch.runs, batch.radars, schedule, exposure, tape, predicted, sums)
+    _advance(batch.runs, batch.radars, nav, exposure, nominal, predicted, sums)
     return sums
 
 
@@ -105,16 +109,16 @@ def advance_batch(
 def _advance(
     runs: Runs,
     radars: Records,
-    schedule: Schedule,
+    nav: Filter,
     exposure: Exposure,
-    tape: Tape,
+    nominal: NominalSteps,
     predicted: Prediction,
     sums: Sums,
 ) -> None:
-    marks = tape.marks
+    marks = nominal.marks
     for i in range(len(marks) + 1):
-        first, last = marks[i - 1] if i else 0, marks[i] if i < len(marks) else len(tape.steps)
-        navigate(runs, schedule, tape, first, last)
+        first, last = marks[i - 1] if i else 0, marks[i] if i < len(marks) else len(nominal.steps)
+        navigate(runs, nav, nominal, first, last)
         if i < len(marks):
             for run in range(len(radars)):
                 _tally(runs, run, radars[run], exposure, predicted, sums, i)

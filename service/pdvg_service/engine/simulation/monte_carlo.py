@@ -2,7 +2,8 @@
 
 Runs come in batches of a fixed size, each with its own random stream, and their sums are added in
 the batches' order. So threads change nothing in the result. One wave of batches is alive at a
-time, and it goes along the flight a tape at a time, so memory grows with neither runs nor steps.
+time, and it goes along the flight a block of steps at a time, so memory grows with neither runs
+nor steps.
 """
 
 from collections.abc import Callable, Iterator
@@ -13,7 +14,7 @@ import numpy as np
 from pdvg_service.engine.analysis.evaluation import Evaluator
 from pdvg_service.engine.analysis.risk import LINEAR, QUANTILE, detections
 from pdvg_service.engine.analysis.sampling import sample_times
-from pdvg_service.engine.filter.covariance import Filter, favour
+from pdvg_service.engine.filter.navigator import Filter
 from pdvg_service.engine.filter.snapshot import (
     pose_covariances,
     poses,
@@ -31,7 +32,7 @@ from pdvg_service.engine.simulation.ensemble import (
     advance_batch,
     no_sums,
 )
-from pdvg_service.engine.simulation.nominal import Tape, steps_of_a_run, tapes
+from pdvg_service.engine.simulation.nominal import NominalSteps, nominal_blocks, steps_of_a_run
 from pdvg_service.engine.trajectory.motion import Flight
 from pdvg_service.engine.types.arrays import Floats, Records
 from pdvg_service.engine.types.control import Control
@@ -44,8 +45,8 @@ MAX_RUN_STEPS = 2e9
 MAX_RUN_DETECTIONS = 5e9
 _BATCH = 32
 _WAVE = 64 * _BATCH
-_DETECTIONS_PER_TAPE = 2048
-"""Of one run. This keeps a batch's time on a tape, and so a cancellation's delay, to a few ms."""
+_DETECTIONS_PER_BLOCK = 2048
+"""Of one run. This keeps a batch's time on a block, and so a cancellation's delay, to a few ms."""
 _PROGRESS_STEP = 0.01
 
 
@@ -62,12 +63,11 @@ def run_monte_carlo(
 ) -> MonteCarloResult:
     """The samples are those of an evaluation. `on_progress` is called on the calling thread."""
     evaluator, report = Evaluator(scenario, control), on_progress or (lambda _: None)
-    times = sample_times(flight, sampling, evaluator.navigator.schedule.cycle)
-    nav = evaluator.filter_on(flight)
+    times = sample_times(flight, sampling, evaluator.navigator.cycle)
+    nav = evaluator.filter_on(flight).sampled_every(times.interval)
     _check_work(runs, steps_of_a_run(nav, times.elapsed), len(times.elapsed) * len(scenario.radars))
     report(reported := 0.0)
 
-    favour(nav, times.interval)
     found = evaluator.examine(flight, nav, times.elapsed, with_states=False)
     found, times = found.with_peak_sample(times, flight)
     samples = found.samples
@@ -115,29 +115,34 @@ class _Simulation:
         """Adds to `sums`, and yields the share of the work that is done."""
         evaluator, times = self._evaluator, self._times
         radars, initial = evaluator.scenario.radars, evaluator.navigator.initial
-        population = Population(radars, evaluator.exposure, initial, attitude)
+        population = Population(radars, evaluator.exposure, self._nav, initial, attitude)
         steps, per_sample = steps_of_a_run(self._nav, times), len(radars) + 1
-        most_samples = max(_DETECTIONS_PER_TAPE // per_sample, 1)
+        most_samples = max(_DETECTIONS_PER_BLOCK // per_sample, 1)
         for first in range(0, runs, _WAVE):
             last, batches = min(first + _WAVE, runs), []
             for run in range(first, last, _BATCH):
                 evaluator.control.check()
                 batches.append(population.draw(seed, run // _BATCH, min(_BATCH, last - run)))
-            for tape, samples, reached in tapes(self._nav, initial, times, most_samples):
-                self._advance(batches, tape, samples, pool)
+            blocks = nominal_blocks(evaluator.navigator, self._nav, times, most_samples)
+            for nominal, samples, reached in blocks:
+                self._advance(batches, nominal, samples, pool)
                 work = steps * (reached / times[-1] if reached else 0.0) + per_sample * samples.stop
                 share = work / (steps + per_sample * len(times))
                 yield float(first + share * (last - first)) / runs
 
     def _advance(
-        self, batches: list[Batch], tape: Tape, samples: slice, pool: ThreadPoolExecutor | None
+        self,
+        batches: list[Batch],
+        nominal: NominalSteps,
+        samples: slice,
+        pool: ThreadPoolExecutor | None,
     ) -> None:
         predicted = Prediction(*(values[samples] for values in self._predicted))
 
         def advance(batch: Batch) -> Sums:
             self._evaluator.control.check()
             exposure = self._evaluator.exposure
-            return advance_batch(batch, self._nav.schedule, exposure, tape, predicted)
+            return advance_batch(batch, self._nav, exposure, nominal, predicted)
 
         for sums in pool.map(advance, batches) if pool else map(advance, batches):
             for whole, part in zip(self.sums, sums, strict=True):

@@ -11,11 +11,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdvg_service.engine.compiled.jit import inner
-from pdvg_service.engine.types.arrays import Floats
+from pdvg_service.engine.types.arrays import Floats, record_type
 
 Stream = NDArray[np.uint64]
 """(4,) the state of an SFC64 generator."""
 _State = tuple[Any, Any, Any, Any]
+
+ERROR_LAW = record_type(decay=(), bias_noise=(), bias_effect=(), shared_noise=(), own_noise=())
+"""The exact law, over one step, of a Gauss-Markov bias b and of the integral I of b plus white
+noise. With standard normal u and w:
+
+    b ← decay b + bias_noise u            I = bias_effect b + shared_noise u + own_noise w
+"""
+ErrorLaw = Any
+"""One record of that type."""
 
 _LAYERS = 256
 _TAIL = 3.6541528853610088
@@ -60,6 +69,17 @@ def correlated(generator: np.random.Generator, roots: Floats, count: int) -> Flo
     draws = generator.standard_normal((count, *roots.shape[:-1]))
     result: Floats = np.einsum("...ik,c...k->c...i", roots, draws)
     return result
+
+
+@inner
+def fill_error_law(length: float, white: float, driving: float, tau: float, law: ErrorLaw) -> None:
+    """From the densities of the white noise and of the noise that drives the bias."""
+    x = length / tau
+    half = math.tanh(x / 2)
+    unexplained = x - 2 * half if x > 1e-2 else x**3 / 12 * (1 - x * x / 10)
+    law.decay, law.bias_noise = math.exp(-x), math.sqrt(-driving * tau / 2 * math.expm1(-2 * x))
+    law.bias_effect, law.shared_noise = -tau * math.expm1(-x), tau * half * law.bias_noise
+    law.own_noise = math.sqrt(white * length + driving * tau**3 * unexplained)
 
 
 @inner

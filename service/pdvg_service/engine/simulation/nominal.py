@@ -6,130 +6,178 @@ errors stays on the nominal path whatever the step.
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pdvg_service.engine.compiled.jit import inner, kernel
 from pdvg_service.engine.compiled.lookup import cell_of
-from pdvg_service.engine.compiled.quaternion import compose, from_euler, inverse, to_matrix
-from pdvg_service.engine.compiled.simd import WIDTH, matrices, put, row, total
-from pdvg_service.engine.compiled.vectors import apply, transpose
-from pdvg_service.engine.filter.covariance import (
-    GAINS,
-    NOISE,
-    SENSORS,
-    Filter,
-    coast,
-    count_steps,
-    measure,
-    step_end,
+from pdvg_service.engine.compiled.matrices import (
+    add_scaled,
+    aligned_copy,
+    aligned_empty,
+    inner_product,
+    scale_into,
 )
-from pdvg_service.engine.filter.schedule import MEASUREMENTS
+from pdvg_service.engine.compiled.quaternion import compose, from_euler, inverse, to_matrix
+from pdvg_service.engine.compiled.references import by_reference
+from pdvg_service.engine.compiled.vectors import ZERO, apply, plus, set_entries, transpose
+from pdvg_service.engine.filter.covariance import measure, step_end
+from pdvg_service.engine.filter.held_steps import hold, is_held, nothing_held
+from pdvg_service.engine.filter.kalman import propagate
+from pdvg_service.engine.filter.measurements import Measurements
+from pdvg_service.engine.filter.navigator import Filter, Navigator
+from pdvg_service.engine.filter.workload import count_steps
+from pdvg_service.engine.models.states import POSITION
+from pdvg_service.engine.simulation.noise import ERROR_LAW, fill_error_law
 from pdvg_service.engine.trajectory.motion import Motion, state_at
-from pdvg_service.engine.types.arrays import Floats, Ints
-
-# Columns of a step: its length and the yaw at its start; the body's turn over each half, as
-# quaternions; the first and second integrals of specific force, in NED and in the body frame of
-# the middle; and `_sensor_errors` of the accelerometers and of the gyros.
-LENGTH, START_YAW, FIRST_TURN, SECOND_TURN = 0, 1, 2, 6
-NED_VELOCITY, NED_POSITION, BODY_VELOCITY, BODY_POSITION = 10, 13, 16, 19
-ACCELEROMETER_ERRORS, GYRO_ERRORS, COLUMNS = 22, 27, 32
+from pdvg_service.engine.types.arrays import Bools, Floats, Ints, Records, record_type
 
 LONGEST_STEP = 1.0
+"""Seconds. The strapdown integration holds each sensor error constant over a step."""
 _BLOCK = 512
 _RESOLUTION = 8
 """Steps within the time that IMU noise takes to build up the position error of the moment."""
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
+STEP = record_type(
+    start=(),
+    length=(),
+    piece=int,  # Of the flight.
+    measured=int,  # How many rows of measurements open it.
+    # The body's rotation over each half of the step, as a quaternion.
+    first_turn=(4,),
+    second_turn=(4,),
+    # The first and second integrals of specific force: in NED, and on the body axes of the middle.
+    ned_velocity=(3,),
+    ned_position=(3,),
+    body_velocity=(3,),
+    body_position=(3,),
+)
+NominalStep = Any
+"""One record of type STEP."""
 
-class Tape(NamedTuple):
+
+@by_reference
+class NominalSteps(NamedTuple):
     """Consecutive steps. Each opens with its measurements."""
 
-    steps: Floats
-    """(n, COLUMNS)"""
-    due: Ints
-    """(n,) a bit for each sensor that measures."""
+    steps: Records
+    due: Bools
+    """(n, sensors) which sensors measure."""
     gains: Floats
-    """(n, 5, 16) Kᵀ, for residuals scaled to unit noise."""
+    """(n, channels, width) Kᵀ for their rows in order, for residuals scaled to unit noise."""
+    laws: Records
+    """(n, processes) of type ERROR_LAW, for the rows of `error_processes`."""
     marks: Ints
-    """How many of the steps come before each sample that falls on this tape."""
+    """How many of the steps come before each sample that falls in this block."""
 
 
 class Block(NamedTuple):
-    tape: Tape
+    nominal: NominalSteps
     samples: slice
     reached: float
 
 
-def tapes(nav: Filter, initial: Floats, times: Floats, most_samples: int) -> Iterator[Block]:
+PROCESS = record_type(white_density=(), bias_density=(), bias_time=())
+ACCELEROMETERS, GYROS, FIRST_SENSOR = 0, 1, 2
+"""The rows of `error_processes`."""
+
+
+def error_processes(navigator: Navigator) -> Records:
+    """What drives the accelerometers, the gyros, and then each bias state of the other sensors."""
+    imu, biases = navigator.navigation.imu, navigator.navigation.biases
+    of_imu = imu.biases()
+    rows = [
+        (imu.velocity_random_walk**2, of_imu[0].density, of_imu[0].time),
+        (imu.angle_random_walk**2, of_imu[-1].density, of_imu[-1].time),
+        *((0.0, bias.density, bias.time) for bias in biases[len(of_imu) :]),
+    ]
+    return np.array(rows, PROCESS)
+
+
+def nominal_blocks(
+    navigator: Navigator, nav: Filter, times: Floats, most_samples: int
+) -> Iterator[Block]:
     """The flight up to the last of `times`. Each block overwrites the one before."""
-    whole = Tape(
-        np.empty((_BLOCK, COLUMNS)),
-        np.empty(_BLOCK, dtype=np.int64),
-        np.empty((_BLOCK, MEASUREMENTS, WIDTH)),
+    sensors, processes = nav.schedule.sensors, error_processes(navigator)
+    whole = NominalSteps(
+        np.empty(_BLOCK, STEP),
+        np.empty((_BLOCK, len(sensors)), dtype=np.bool_),
+        aligned_empty(_BLOCK, int(sensors["channels"].sum()), len(navigator.initial)),
+        np.empty((_BLOCK, len(processes)), ERROR_LAW),
         np.empty(most_samples, dtype=np.int64),
     )
-    covariance, time, done = matrices(), 0.0, 0
-    covariance[:] = initial
+    covariance, time, done = aligned_copy(navigator.initial), 0.0, 0
     while done < len(times):
-        time, n, taken = _record(nav, covariance, time, times[done : done + most_samples], whole)
-        tape = Tape(whole.steps[:n], whole.due[:n], whole.gains[:n], whole.marks[:taken])
-        yield Block(tape, slice(done, done + taken), time)
+        wanted = times[done : done + most_samples]
+        time, n, taken = _fill_block(
+            nav, processes, nothing_held(), covariance, time, wanted, whole
+        )
+        nominal = whole._replace(steps=whole.steps[:n], marks=whole.marks[:taken])
+        yield Block(nominal, slice(done, done + taken), time)
         done += taken
 
 
 def steps_of_a_run(nav: Filter, times: Floats) -> float:
     """About how many, before any is split to resolve the noise."""
-    last = float(times[-1])
-    slow = min(nav.schedule.periods) > LONGEST_STEP
-    return count_steps(nav, last, jumping=False) + slow * last / LONGEST_STEP + len(times)
+    last, sensors = float(times[-1]), nav.schedule.sensors
+    slow = sensors["period"][~sensors["local"]].min(initial=math.inf) > LONGEST_STEP
+    return count_steps(nav, last, jumping=False) + float(slow) * last / LONGEST_STEP + len(times)
 
 
 @kernel
-def _record(
-    nav: Filter, covariance: Floats, time: float, times: Floats, tape: Tape
+def _fill_block(
+    nav: Filter,
+    processes: Records,
+    held: Records,
+    covariance: Floats,
+    time: float,
+    times: Floats,
+    nominal: NominalSteps,
 ) -> tuple[float, int, int]:
     """Returns the time reached, and the counts of steps and of samples."""
     count, taken = 0, 0
-    while taken < len(times) and count + _RESOLUTION <= len(tape.steps):
+    while taken < len(times) and count + _RESOLUTION <= len(nominal.steps):
         limit = min(times[taken], nav.motion.times[-1])
         if limit <= time:
-            tape.marks[taken] = count
+            nominal.marks[taken] = count
             taken += 1
             continue
         piece = cell_of(nav.motion.times, time)
         end = step_end(nav, piece, time, limit)
         if end - time > LONGEST_STEP * 1.001:
             end = time + (end - time) / math.ceil((end - time) / LONGEST_STEP)
-        due = measure(nav, covariance, piece, time, end)
-        if due:
-            _join_gains(nav.work[SENSORS], nav.work[GAINS], tape.gains[count])
-        coast(nav, covariance, piece, time, end)
-        parts = _parts(nav.work[NOISE], covariance)
+        measured = measure(nav, covariance, piece, time, end)
+        _keep_measurements(nav.measurements, measured, nominal.due[count], nominal.gains[count])
+        if not is_held(nav, held, piece, time, end):
+            hold(nav, held, nav.dynamics, piece, time, end, nav.step)
+        propagate(covariance, nav.step.transition, nav.step.noise, nav.scratch)
+        parts = _parts(nav.step.noise, covariance)
         length = (end - time) / parts
         for part in range(parts):
-            step = tape.steps[count]
-            last = end if part + 1 == parts else time + length
-            _increments(nav.motion, piece, time, last, step)
-            imu, out = nav.imu, step[ACCELEROMETER_ERRORS:]
-            _sensor_errors(
-                length, imu.accelerometer, imu.accelerometer_bias, imu.accelerometer_time, out
-            )
-            _sensor_errors(length, imu.gyro, imu.gyro_bias, imu.gyro_time, step[GYRO_ERRORS:])
-            tape.due[count] = 0 if part else due
+            step, last = nominal.steps[count], end if part + 1 == parts else time + length
+            step.start, step.length, step.piece = time, last - time, piece
+            step.measured = 0 if part else measured
+            _fill_increments(nav.motion, step, last)
+            for k, p in enumerate(processes):
+                law = nominal.laws[count, k]
+                fill_error_law(length, p.white_density, p.bias_density, p.bias_time, law)
             count, time = count + 1, last
     return time, count, taken
 
 
 @inner
-def _join_gains(sensors: Floats, gains: Floats, joint: Floats) -> None:
-    """From the gains of one update after another to those of all at once."""
-    for j in range(MEASUREMENTS):
-        gain = row(gains, j)
-        for later in range(j + 1, MEASUREMENTS):
-            gain = gain - total(gain * row(sensors, later)) * row(gains, later)
-        put(joint, j, gain)
+def _keep_measurements(measurements: Measurements, count: int, due: Bools, joint: Floats) -> None:
+    """A run forms all its residuals at once, so each gain takes in the updates that follow it."""
+    for index in range(len(due)):
+        due[index] = False
+    for j in range(count):
+        due[measurements.origins[j].sensor] = True
+        scale_into(1.0, measurements.gains[j], joint[j])
+        for later in range(j + 1, count):
+            seen = inner_product(joint[j], measurements.rows[later])
+            add_scaled(joint[j], -seen, measurements.gains[later])
 
 
 @inner
@@ -139,7 +187,7 @@ def _parts(noise: Floats, covariance: Floats) -> int:
     Noise builds up position variance as t⁵ by way of tilt, and as t³ in the vertical.
     """
     parts = 1
-    for axis, power in ((0, 5), (1, 5), (2, 3)):
+    for axis, power in ((POSITION, 5), (POSITION + 1, 5), (POSITION + 2, 3)):
         added, whole = noise[axis, axis], covariance[axis, axis]
         while parts < _RESOLUTION and added > whole * (parts / _RESOLUTION) ** power:
             parts += 1
@@ -147,41 +195,21 @@ def _parts(noise: Floats, covariance: Floats) -> int:
 
 
 @inner
-def _increments(motion: Motion, piece: int, start: float, end: float, step: Floats) -> None:
-    length = end - start
-    opening = state_at(motion, piece, start)[1]
+def _fill_increments(motion: Motion, step: NominalStep, end: float) -> None:
+    start, length, piece = step.start, step.length, step.piece
+    opening = from_euler(state_at(motion, piece, start)[1])
     middle = from_euler(state_at(motion, piece, start + length / 2)[1])
     closing = from_euler(state_at(motion, cell_of(motion.times, end), end)[1])
-    first = compose(inverse(from_euler(opening)), middle)
-    second = compose(inverse(middle), closing)
-    step[LENGTH], step[START_YAW] = length, opening[2]
-    for k in range(4):
-        step[FIRST_TURN + k], step[SECOND_TURN + k] = first[k], second[k]
-    for k in range(NED_VELOCITY, BODY_VELOCITY):
-        step[k] = 0.0
+    set_entries(step.first_turn, compose(inverse(opening), middle))
+    set_entries(step.second_turn, compose(inverse(middle), closing))
+    velocity, position = ZERO, ZERO
     for node in range(len(_NODES)):
         elapsed, weight = length * (_NODES[node] + 1) / 2, length * _WEIGHTS[node] / 2
         force = state_at(motion, piece, start + elapsed)[2]
-        for k in range(3):
-            step[NED_VELOCITY + k] += weight * force[k]
-            step[NED_POSITION + k] += weight * force[k] * (length - elapsed)
+        velocity = plus(velocity, weight, force)
+        position = plus(position, weight * (length - elapsed), force)
     to_body = transpose(to_matrix(middle))
-    for ned, body in ((NED_VELOCITY, BODY_VELOCITY), (NED_POSITION, BODY_POSITION)):
-        step[body], step[body + 1], step[body + 2] = apply(
-            to_body, (step[ned], step[ned + 1], step[ned + 2])
-        )
-
-
-@inner
-def _sensor_errors(length: float, white: float, driving: float, tau: float, out: Floats) -> None:
-    """The exact law, over a step, of a Gauss-Markov bias b and of the integral I of b plus white
-    noise. With standard normal u and w:
-
-    b ← out[0] b + out[1] u        I = out[2] b + out[3] u + out[4] w
-    """
-    x = length / tau
-    half = math.tanh(x / 2)
-    unexplained = x - 2 * half if x > 1e-2 else x**3 / 12 * (1 - x * x / 10)
-    out[0], out[1] = math.exp(-x), math.sqrt(-driving * tau / 2 * math.expm1(-2 * x))
-    out[2], out[3] = -tau * math.expm1(-x), tau * half * out[1]
-    out[4] = math.sqrt(white * length + driving * tau**3 * unexplained)
+    set_entries(step.ned_velocity, velocity)
+    set_entries(step.ned_position, position)
+    set_entries(step.body_velocity, apply(to_body, velocity))
+    set_entries(step.body_position, apply(to_body, position))

@@ -5,62 +5,76 @@ its whole attitude. It holds position, velocity and biases as true minus estimat
 same integration without the rounding of large coordinates.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from pdvg_service.engine.compiled.jit import inner, kernel
+from pdvg_service.engine.compiled.matrices import aligned_zeros, width_for
 from pdvg_service.engine.compiled.quaternion import (
     Quaternion,
     compose,
     from_euler,
     from_rotation_vector,
+    quaternion_of,
     renormalised,
     to_matrix,
 )
-from pdvg_service.engine.compiled.simd import STATES, WIDTH, put, row
-from pdvg_service.engine.compiled.vectors import Vector, apply, cross, wrap
-from pdvg_service.engine.filter.schedule import (
-    ALTIMETER,
-    GPS,
-    HEADING,
-    MEASUREMENTS,
-    Schedule,
-)
-from pdvg_service.engine.models.inertial import (
-    ACCELEROMETER,
+from pdvg_service.engine.compiled.references import by_reference
+from pdvg_service.engine.compiled.simd import LANES, load, store
+from pdvg_service.engine.compiled.vectors import Vector, apply, cross, plus, vector_of
+from pdvg_service.engine.filter.navigator import Filter
+from pdvg_service.engine.filter.schedule import NO_STATE, ScheduledSensor
+from pdvg_service.engine.models.kinematics import Kinematics
+from pdvg_service.engine.models.sensors.registry import residual_of
+from pdvg_service.engine.models.sensors.sensor import Estimate
+from pdvg_service.engine.models.states import (
+    ACCELEROMETER_BIAS,
     ATTITUDE,
-    GYRO,
+    FIRST_SENSOR_BIAS,
+    GYRO_BIAS,
     POSITION,
     VELOCITY,
 )
-from pdvg_service.engine.simulation import nominal as column
-from pdvg_service.engine.simulation.noise import Stream, fill_normals
-from pdvg_service.engine.simulation.nominal import Tape
-from pdvg_service.engine.types.arrays import Floats
+from pdvg_service.engine.simulation.noise import ErrorLaw, Stream, fill_normals
+from pdvg_service.engine.simulation.nominal import (
+    ACCELEROMETERS,
+    FIRST_SENSOR,
+    GYROS,
+    NominalStep,
+    NominalSteps,
+)
+from pdvg_service.engine.trajectory.motion import kinematics_at
+from pdvg_service.engine.types.arrays import Bools, Floats, Records
 
-_IMU_DRAWS = 12
+_TRIAD_DRAWS = 6
+"""Normal draws that a step takes for three accelerometers, or for three gyros."""
 
 
+@by_reference
 class Runs(NamedTuple):
     errors: Floats
-    """(n, 16) by error state. The attitude's entries only pass a rotation to `attitudes`."""
+    """(runs, width) by error state. The attitude's entries only pass a rotation to `attitudes`."""
     attitudes: Floats
-    """(n, 4) estimated."""
+    """(runs, 4) estimated, as quaternions."""
     stream: Stream
     draws: Floats
-    """Scratch space."""
+    """Scratch space, as is `residuals`."""
+    residuals: Floats
+    """(runs, channels)"""
 
 
-def start_runs(initial_errors: Floats, attitude: Floats, stream: Stream) -> Runs:
-    """From (n, 15) error states and the true roll, pitch and yaw."""
-    count = len(initial_errors)
+def start_runs(nav: Filter, initial_errors: Floats, attitude: Floats, stream: Stream) -> Runs:
+    """From (runs, n) error states and the true roll, pitch and yaw."""
+    count, channels = len(initial_errors), int(nav.schedule.sensors["channels"].sum())
     runs = Runs(
-        np.zeros((count, WIDTH)), np.empty((count, 4)), stream, np.empty(count * _IMU_DRAWS)
+        errors=aligned_zeros(count, width_for(nav.size)),
+        attitudes=np.tile(from_euler((attitude[0], attitude[1], attitude[2])), (count, 1)),
+        stream=stream,
+        draws=np.empty(count * max(2 * _TRIAD_DRAWS, channels)),
+        residuals=np.empty((count, channels)),
     )
-    runs.errors[:, :STATES] = initial_errors
-    runs.attitudes[:] = from_euler((attitude[0], attitude[1], attitude[2]))
+    runs.errors[:, : nav.size] = initial_errors
     _turn_estimates(runs)
     return runs
 
@@ -77,45 +91,57 @@ def error_of(runs: Runs, run: int, first: int) -> Vector:
 
 
 @inner
-def navigate(runs: Runs, schedule: Schedule, tape: Tape, first: int, last: int) -> None:
-    """Takes every run through these steps of a tape."""
+def navigate(runs: Runs, nav: Filter, nominal: NominalSteps, first: int, last: int) -> None:
+    """Takes every run through these steps of a block. It changes nothing of `nav`."""
     for i in range(first, last):
-        if tape.due[i]:
-            _correct(runs, schedule, tape.due[i], tape.steps[i, column.START_YAW], tape.gains[i])
+        step = nominal.steps[i]
+        if step.measured:
+            _form_residuals(runs, nav, nominal.due[i], step)
+            _correct(runs, nominal.gains[i][: step.measured])
             _turn_estimates(runs)
-        _integrate(runs, tape.steps[i])
+        _integrate(runs, step, nominal.laws[i, ACCELEROMETERS], nominal.laws[i, GYROS])
+        _drift_sensor_biases(runs, nominal.laws[i][FIRST_SENSOR:])
 
 
 @inner
-def _correct(runs: Runs, schedule: Schedule, due: int, yaw: float, gains: Floats) -> None:
+def _form_residuals(runs: Runs, nav: Filter, due: Bools, step: NominalStep) -> None:
+    """Every channel draws its noise, due or not, so that the stream does not depend on outages."""
+    count, channels = runs.residuals.shape
+    fill_normals(runs.stream, runs.draws[: count * channels])
+    truth, row, draw = kinematics_at(nav.motion, step.piece, step.start), 0, 0
+    for index, sensor in enumerate(nav.schedule.sensors):
+        if due[index]:
+            _measure(runs, sensor, truth, row, draw)
+            row += sensor.channels
+        draw += sensor.channels
+
+
+@inner
+def _measure(runs: Runs, sensor: ScheduledSensor, truth: Kinematics, row: int, draw: int) -> None:
     """Each residual is the noisy measurement less what the run expects, over the noise's sigma."""
-    errors, weights, cos, sin = runs.errors, schedule.weights, math.cos(yaw), math.sin(yaw)
-    fill_normals(runs.stream, runs.draws[: MEASUREMENTS * len(errors)])
-    for run in range(len(errors)):
-        noise, corrected = runs.draws[MEASUREMENTS * run :], row(errors, run)
-        if due & (1 << GPS):
-            for j in range(3):
-                residual = weights[j] * errors[run, POSITION + j] + noise[j]
-                corrected = corrected - residual * row(gains, j)
-        if due & (1 << ALTIMETER):
-            residual = noise[3] - weights[3] * errors[run, POSITION + 2]
-            corrected = corrected - residual * row(gains, 3)
-        if due & (1 << HEADING):
-            turn = _yaw_error(attitude_of(runs, run), cos, sin) + noise[4] / weights[4]
-            residual = weights[4] * (turn if abs(turn) < math.pi else wrap(turn))
-            corrected = corrected - residual * row(gains, 4)
-        put(errors, run, corrected)
+    count, channels = runs.residuals.shape
+    for run in range(count):
+        position, velocity = error_of(runs, run, POSITION), error_of(runs, run, VELOCITY)
+        estimate = Estimate(position, velocity, attitude_of(runs, run))
+        misfit = residual_of(sensor.model, truth, estimate)
+        for k in range(len(misfit)):
+            if k < sensor.channels:
+                state = sensor.bias_states[k]
+                bias = 0.0 if state == NO_STATE else runs.errors[run, state]
+                noise = runs.draws[channels * run + draw + k]
+                runs.residuals[run, row + k] = sensor.weights[k] * (misfit[k] + bias) + noise
 
 
 @inner
-def _yaw_error(estimate: Quaternion, cos: float, sin: float) -> float:
-    """The angle from the estimated yaw to the true one, whose cosine and sine are given."""
-    (north, _, _), (east, _, _), _ = to_matrix(estimate)
-    ahead, left = cos * north + sin * east, sin * north - cos * east
-    if abs(left) < 0.01 * ahead:  # Exact to rounding, at a tenth of the cost.
-        x = left / ahead
-        return x * (1 - x * x * (1 / 3 - x * x * (1 / 5 - x * x * (1 / 7))))
-    return math.atan2(left, ahead)
+def _correct(runs: Runs, gains: Floats) -> None:
+    """x ← x - K z"""
+    errors, residuals = runs.errors, runs.residuals
+    for c in range(0, errors.shape[1], LANES):
+        for run in range(len(errors)):
+            corrected = load(errors, (run, c))
+            for j in range(len(gains)):
+                corrected = corrected - residuals[run, j] * load(gains, (j, c))
+            store(errors, (run, c), corrected)
 
 
 @kernel
@@ -129,59 +155,54 @@ def _turn_estimates(runs: Runs) -> None:
 
 
 @inner
-def _integrate(runs: Runs, step: Floats) -> None:
+def _integrate(runs: Runs, step: NominalStep, accelerometers: ErrorLaw, gyros: ErrorLaw) -> None:
     """One strapdown step, on the ideal increments plus what bias and noise add to them."""
-    errors, h = runs.errors, step[column.LENGTH]
-    first, second = _quaternion(step, column.FIRST_TURN), _quaternion(step, column.SECOND_TURN)
-    velocity, position = _vector(step, column.BODY_VELOCITY), _vector(step, column.BODY_POSITION)
-    fill_normals(runs.stream, runs.draws)
+    errors, h = runs.errors, step.length
+    first, second = quaternion_of(step.first_turn), quaternion_of(step.second_turn)
+    velocity, position = vector_of(step.body_velocity), vector_of(step.body_position)
+    fill_normals(runs.stream, runs.draws[: 2 * _TRIAD_DRAWS * len(errors)])
     for run in range(len(errors)):
-        draws = runs.draws[_IMU_DRAWS * run :]
-        push = _sense(errors[run, ACCELEROMETER:], step[column.ACCELEROMETER_ERRORS :], draws)
-        twist = _sense(errors[run, GYRO:], step[column.GYRO_ERRORS :], draws[6:])
+        draws = runs.draws[2 * _TRIAD_DRAWS * run :]
+        push = _sense(errors[run, ACCELEROMETER_BIAS:], accelerometers, draws)
+        twist = _sense(errors[run, GYRO_BIAS:], gyros, draws[_TRIAD_DRAWS:])
         half = from_rotation_vector(twist[0] / 2, twist[1] / 2, twist[2] / 2)
         middle = compose(compose(attitude_of(runs, run), first), half)
         _set_attitude(runs, run, renormalised(compose(middle, compose(half, second))))
         # A twist that builds up over the step moves the position less than its middle value says.
-        scrolled = _plus(position, -h / 12, cross(twist, velocity))
+        scrolled = plus(position, -h / 12, cross(twist, velocity))
         to_ned = to_matrix(middle)
-        gained = apply(to_ned, _plus(velocity, 1.0, push))
-        moved = apply(to_ned, _plus(scrolled, h / 2, push))
+        gained = apply(to_ned, plus(velocity, 1.0, push))
+        moved = apply(to_ned, plus(scrolled, h / 2, push))
         for k in range(3):
             drift = h * errors[run, VELOCITY + k]
-            errors[run, POSITION + k] += drift + (step[column.NED_POSITION + k] - moved[k])
-            errors[run, VELOCITY + k] += step[column.NED_VELOCITY + k] - gained[k]
+            errors[run, POSITION + k] += drift + (step.ned_position[k] - moved[k])
+            errors[run, VELOCITY + k] += step.ned_velocity[k] - gained[k]
 
 
 @inner
-def _sense(bias: Floats, law: Floats, draws: Floats) -> Vector:
+def _sense(bias: Floats, law: ErrorLaw, draws: Floats) -> Vector:
     """Moves a triad's biases on by a step, and returns the error in its increments."""
     x, y, z = bias[0], bias[1], bias[2]
     for k in range(3):
-        bias[k] = law[0] * bias[k] + law[1] * draws[k]
+        bias[k] = law.decay * bias[k] + law.bias_noise * draws[k]
     return (
-        law[2] * x + law[3] * draws[0] + law[4] * draws[3],
-        law[2] * y + law[3] * draws[1] + law[4] * draws[4],
-        law[2] * z + law[3] * draws[2] + law[4] * draws[5],
+        law.bias_effect * x + law.shared_noise * draws[0] + law.own_noise * draws[3],
+        law.bias_effect * y + law.shared_noise * draws[1] + law.own_noise * draws[4],
+        law.bias_effect * z + law.shared_noise * draws[2] + law.own_noise * draws[5],
     )
+
+
+@inner
+def _drift_sensor_biases(runs: Runs, laws: Records) -> None:
+    errors, draws = runs.errors, runs.draws[: len(runs.errors)]
+    for k, law in enumerate(laws):
+        fill_normals(runs.stream, draws)
+        for run in range(len(errors)):
+            bias = errors[run, FIRST_SENSOR_BIAS + k]
+            errors[run, FIRST_SENSOR_BIAS + k] = law.decay * bias + law.bias_noise * draws[run]
 
 
 @inner
 def _set_attitude(runs: Runs, run: int, q: Quaternion) -> None:
     for k in range(4):
         runs.attitudes[run, k] = q[k]
-
-
-@inner
-def _plus(a: Vector, scale: float, b: Vector) -> Vector:
-    return a[0] + scale * b[0], a[1] + scale * b[1], a[2] + scale * b[2]
-
-
-@inner
-def _vector(values: Floats, first: int) -> Vector:
-    return values[first], values[first + 1], values[first + 2]
-
-
-@inner
-def _quaternion(values: Floats, first: int) -> Quaternion:
-    return values[first], values[first + 1], values[first + 2], values[first + 3]

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from pdvg_service.engine.compiled.jit import inner
-from pdvg_service.engine.types.scenario import GRAVITY
+from pdvg_service.engine.models.earth import GRAVITY
 
 STRAIGHT, ROLL_IN, ARC, ROLL_OUT = range(4)
 """The parts of a leg, in the order flown: the straight, then the fillet at its end."""

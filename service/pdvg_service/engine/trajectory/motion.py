@@ -8,10 +8,12 @@ import numpy as np
 
 from pdvg_service.engine.compiled.jit import inner, kernel
 from pdvg_service.engine.compiled.lookup import cell_of
+from pdvg_service.engine.compiled.references import by_reference
 from pdvg_service.engine.compiled.vectors import Vector, apply, body_to_ned, transpose
+from pdvg_service.engine.models.earth import GRAVITY
+from pdvg_service.engine.models.kinematics import Kinematics, kinematics_of
 from pdvg_service.engine.trajectory.fillet import bank_angle, pose_on
 from pdvg_service.engine.types.arrays import Floats, Records, record_type
-from pdvg_service.engine.types.scenario import GRAVITY
 
 PIECE = record_type(
     stride=(),  # The longest step over which attitude and force may be held at their middle values.
@@ -28,8 +30,11 @@ PIECE = record_type(
 
 STRIDE_ANGLE = 0.1
 """Radians of attitude change per stride. Holding the middle value errs by its square over 24."""
+_STRETCH_ROUNDING = 1e-6
+"""A time within this share of a stretch of its end is in the next one."""
 
 
+@by_reference
 class Motion(NamedTuple):
     """Time runs from 0. Within a piece, each attitude angle is monotonic."""
 
@@ -67,11 +72,39 @@ class Flight:
         _fill_states(self.motion, np.array(times, dtype=float), states)
         return states
 
+    def kinematics(self, time: float) -> Kinematics:
+        """At one time from the start of the flight, by plain Python."""
+        return kinematics_at(self.motion, cell_of(self.motion.times, time), time)
+
 
 @inner
-def is_straight(motion: Motion, piece: int) -> bool:
-    """Whether this is a leg of a route."""
+def is_steady(motion: Motion, piece: int) -> bool:
+    """Whether this is a leg of a route, along which the motion changes slowly if at all."""
     return not motion.sampled and bool(motion.pieces[piece].acceleration == 0.0)
+
+
+@inner
+def stretch_at(motion: Motion, piece: int, time: float) -> tuple[float, float]:
+    """The start and end of the stretch that `time` is in. The stretches of a piece are its equal
+    parts of at most one stride, over each of which the filter may hold the motion constant."""
+    start, end = motion.times[piece], motion.times[piece + 1]
+    if end - start <= motion.pieces[piece].stride:
+        return start, end
+    count = math.ceil((end - start) / motion.pieces[piece].stride)
+    length = (end - start) / count
+    index = min(max(math.floor((time - start) / length + _STRETCH_ROUNDING), 0), count - 1)
+    return start + index * length, end if index == count - 1 else start + (index + 1) * length
+
+
+@inner
+def kinematics_at(motion: Motion, piece: int, time: float) -> Kinematics:
+    _, attitude, force = state_at(motion, piece, time)
+    if motion.sampled:
+        cubics, t = motion.cubics[piece], time - motion.times[piece]
+        velocity = _cubic(cubics, 0, t)[1], _cubic(cubics, 1, t)[1], _cubic(cubics, 2, t)[1]
+    else:
+        velocity = motion.speed * math.cos(attitude[2]), motion.speed * math.sin(attitude[2]), 0.0
+    return kinematics_of(attitude, velocity, force)
 
 
 @inner

@@ -7,11 +7,12 @@ that it never banks further than the samples do.
 import numpy as np
 from scipy.interpolate import CubicSpline, PchipInterpolator
 
+from pdvg_service.engine.models.earth import GRAVITY
 from pdvg_service.engine.trajectory.motion import PIECE, STRIDE_ANGLE, Flight, Motion
 from pdvg_service.engine.types.arrays import Floats
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.inputs import Trajectory
-from pdvg_service.engine.types.scenario import GRAVITY, Aircraft
+from pdvg_service.engine.types.scenario import Aircraft
 
 _MAX_ADDED_KNOTS = 200_000
 _HOVER_SPEED = 1e-6

@@ -12,9 +12,9 @@ Records = NDArray[Any]
 """An array whose entries have named fields, of a type that `record_type` made."""
 
 
-def record_type(**fields: tuple[int, ...] | type) -> np.dtype[Any]:
+def record_type(**fields: tuple[int, ...] | type | np.dtype[Any]) -> np.dtype[Any]:
     """A record that compiled code can hold in arrays. Each field is given as the shape of its
-    floats, which is () for one number, or else as `int` or `bool`."""
+    floats, which is () for one number, or else as a type such as `int` or `bool`."""
     layout = [
         (name, np.float64, kind) if isinstance(kind, tuple) else (name, kind)
         for name, kind in fields.items()

@@ -59,20 +59,8 @@ class Evaluation:
     """(n, 3) in the body frame, as is angular_rate."""
     angular_rate: Floats | None
     error_state: Floats | None
-    """(n, 15, 15)"""
-
-
-class ErrorSource(Enum):
-    INITIAL_STATE = 1
-    ACCELEROMETER_NOISE = 2
-    ACCELEROMETER_BIAS = 3
-    GYRO_NOISE = 4
-    GYRO_BIAS = 5
-    GPS_NOISE = 6
-    ALTIMETER_NOISE = 7
-    HEADING_NOISE = 8
-    RADAR_POSITION = 9
-    RADAR_CONSTANT = 10
+    """(n, s, s) for the s error states."""
+    state_names: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,12 +70,14 @@ class Budget:
     position: Floats
     """(3,) of the aircraft at `time`."""
     pd: float
+    sources: tuple[str, ...]
+    """The s sources of error, named as in the contract's ErrorSource, without its prefix."""
     contributions: Floats
-    """(10,) sigma of P_D from each source alone, in the order of ErrorSource."""
+    """(s,) the sigma of P_D from each source alone."""
     series_time: Floats | None
     """(n,)"""
     series: Floats | None
-    """(10, n)"""
+    """(s, n)"""
     linearisation_warnings: tuple[str, ...]
 
 

@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass, field
 from enum import Enum
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pdvg_service.engine.types.arrays import Floats
 
-GRAVITY = 9.80665
+if TYPE_CHECKING:
+    from pdvg_service.engine.models.navigation import Navigation
+
 BOLTZMANN = 1.380649e-23
 
 
@@ -23,79 +26,6 @@ class Aircraft:
     max_curvature: float
     max_curvature_rate: float
     rcs: CrossSection
-
-
-@dataclass(frozen=True)
-class Imu:
-    velocity_random_walk: float
-    accelerometer_bias: float
-    angle_random_walk: float
-    gyro_bias: float
-    accelerometer_bias_time: float = 3600.0
-    gyro_bias_time: float = 3600.0
-
-    @classmethod
-    def from_data_sheet(
-        cls,
-        velocity_random_walk_mps_per_sqrt_h: float,
-        accelerometer_bias_g: float,
-        angle_random_walk_deg_per_sqrt_h: float,
-        gyro_bias_deg_per_h: float,
-        accelerometer_bias_time: float = 3600.0,
-        gyro_bias_time: float = 3600.0,
-    ) -> "Imu":
-        return cls(
-            velocity_random_walk_mps_per_sqrt_h / 60,
-            accelerometer_bias_g * GRAVITY,
-            float(np.radians(angle_random_walk_deg_per_sqrt_h)) / 60,
-            float(np.radians(gyro_bias_deg_per_h)) / 3600,
-            accelerometer_bias_time,
-            gyro_bias_time,
-        )
-
-
-INDUSTRIAL_IMU = Imu.from_data_sheet(0.1 / 3, 0.001 / 3, 0.2 / 3, 10 / 3)
-TACTICAL_IMU = Imu.from_data_sheet(0.03 / 3, 0.0001 / 3, 0.05 / 3, 1 / 3)
-
-
-@dataclass(frozen=True)
-class Gps:
-    period: float = 1.0
-    horizontal_sigma: float = 1 / 3
-    vertical_sigma: float = 1.0
-
-
-@dataclass(frozen=True)
-class Altimeter:
-    period: float = 1.0
-    sigma: float = 0.1 / 3
-
-
-@dataclass(frozen=True)
-class HeadingSensor:
-    period: float = 1.0
-    sigma: float = float(np.radians(0.1 / 3))
-    available_when_denied: bool = False
-
-
-@dataclass(frozen=True, eq=False)
-class InitialUncertainty:
-    position_sigma: float = 1.0
-    velocity_sigma: float = 0.1
-    attitude_sigma: float = float(np.radians(0.1))
-    error_state: Floats | None = None
-    """(15, 15) in place of the sigmas and of the biases' steady state."""
-
-
-@dataclass(frozen=True)
-class Navigation:
-    """A sensor that is None is not fitted. The sigma of a filter's sensor is above zero."""
-
-    imu: Imu
-    gps: Gps | None = Gps()
-    altimeter: Altimeter | None = Altimeter()
-    heading: HeadingSensor | None = HeadingSensor()
-    initial: InitialUncertainty = field(default_factory=InitialUncertainty)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +61,7 @@ class Limit:
 @dataclass(frozen=True, eq=False)
 class Scenario:
     aircraft: Aircraft
-    navigation: Navigation
+    navigation: "Navigation"
     radars: tuple[Radar, ...] = ()
     gps_denied: tuple[Region, ...] = ()
     limit: Limit = Limit()

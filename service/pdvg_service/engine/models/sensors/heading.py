@@ -1,0 +1,62 @@
+"""A heading sensor: z is the yaw. It is a pair of GPS antennas, or else a compass."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from pdvg_service.engine.compiled.jit import inner
+from pdvg_service.engine.compiled.quaternion import Quaternion, to_matrix
+from pdvg_service.engine.compiled.vectors import ZERO, ZERO_MATRIX, Vector
+from pdvg_service.engine.models.kinematics import Kinematics, euler_errors
+from pdvg_service.engine.models.sensors.sensor import (
+    Availability,
+    Channel,
+    Estimate,
+    Jacobian,
+    Sensor,
+    Symmetry,
+)
+
+_SMALL_TANGENT = 0.01
+"""Below this, four terms of the series for atan are exact to rounding, at a tenth of the cost."""
+
+
+@dataclass(frozen=True)
+class HeadingSensor(Sensor):
+    name = "heading"
+    symmetry = Symmetry.UNCHANGED
+
+    period: float = 1.0
+    sigma: float = math.radians(0.1 / 3)
+    available_when_denied: bool = False
+
+    @property
+    def availability(self) -> Availability:
+        return Availability.ALWAYS if self.available_when_denied else Availability.OUTSIDE_OUTAGES
+
+    def channels(self) -> Sequence[Channel]:
+        return (Channel("", self.sigma),)
+
+    @staticmethod
+    @inner
+    def jacobian(state: Kinematics) -> Jacobian:
+        """δz is the last row of E times δθ."""
+        _, pitch, yaw = state.attitude
+        return Jacobian(ZERO_MATRIX, ZERO_MATRIX, (euler_errors(pitch, yaw)[2], ZERO, ZERO))
+
+    @staticmethod
+    @inner
+    def residual(truth: Kinematics, estimate: Estimate) -> Vector:
+        (nose_north, _, _), (nose_east, _, _), _ = truth.to_ned
+        return yaw_error(estimate.attitude, nose_north, nose_east), 0.0, 0.0
+
+
+@inner
+def yaw_error(estimate: Quaternion, nose_north: float, nose_east: float) -> float:
+    """The angle from the estimated yaw to that of the true nose, within half a turn."""
+    (north, _, _), (east, _, _), _ = to_matrix(estimate)
+    ahead, left = nose_north * north + nose_east * east, nose_east * north - nose_north * east
+    if abs(left) < _SMALL_TANGENT * ahead:
+        x = left / ahead
+        return x * (1 - x * x * (1 / 3 - x * x * (1 / 5 - x * x * (1 / 7))))
+    return math.atan2(left, ahead)
