@@ -18,6 +18,8 @@ from pdvg.v1.trajectory_pb2 import Route
 
 Floats = NDArray[np.float64]
 _T = TypeVar("_T")
+_INERTIAL_STATES = 15
+"""All that a result has if it does not name its states."""
 
 
 class _View:
@@ -79,8 +81,15 @@ class CovarianceSeries(_View):
     time_s = _array()
     pose = _array(6, 6)
     """North, east, down in metres; roll, pitch, yaw in radians."""
-    error_state = _array(15, 15)
+    state_names = _Field[tuple[str, ...]](tuple)
+    """The name of each row of `error_state`, when that was asked for."""
     gps_denied = _Field[NDArray[np.bool_]](lambda values: np.array(values, dtype=np.bool_))
+
+    @cached_property
+    def error_state(self) -> Floats:
+        """(n, s, s) the covariance of all s error states: fifteen, and any sensor biases."""
+        size = len(self.state_names) or _INERTIAL_STATES
+        return np.array(self._source.error_state, dtype=np.float64).reshape(-1, size, size)
 
     @cached_property
     def pose_sigma(self) -> Floats:

@@ -273,7 +273,7 @@ class InitialUncertainty(_message.Message):
     """Default 0.1."""
     @_builtins.property
     def error_state(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """In place of the sigmas, to replan in flight: one 15x15 matrix of CovarianceSeries.error_state."""
+        """In place of the sigmas, to replan in flight: one matrix of CovarianceSeries.error_state."""
 
     def __init__(
         self,
@@ -314,6 +314,7 @@ class CovarianceSeries(_message.Message):
     POSE_FIELD_NUMBER: _builtins.int
     ERROR_STATE_FIELD_NUMBER: _builtins.int
     GPS_DENIED_FIELD_NUMBER: _builtins.int
+    STATE_NAMES_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def time_s(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
     @_builtins.property
@@ -322,10 +323,16 @@ class CovarianceSeries(_message.Message):
 
     @_builtins.property
     def error_state(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """On request, 15x15 per sample: position, velocity, attitude, accelerometer bias, gyro bias."""
+        """On request, 15x15 per sample: position, velocity, attitude, accelerometer bias, gyro bias.
+        Sensor biases that the scenario gives add states after those.
+        """
 
     @_builtins.property
     def gps_denied(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bool]: ...
+    @_builtins.property
+    def state_names(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """With error_state, the name of each of its rows."""
+
     def __init__(
         self,
         *,
@@ -333,10 +340,11 @@ class CovarianceSeries(_message.Message):
         pose: _abc.Iterable[_builtins.float] | None = ...,
         error_state: _abc.Iterable[_builtins.float] | None = ...,
         gps_denied: _abc.Iterable[_builtins.bool] | None = ...,
+        state_names: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["error_state", b"error_state", "gps_denied", b"gps_denied", "pose", b"pose", "time_s", b"time_s"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["error_state", b"error_state", "gps_denied", b"gps_denied", "pose", b"pose", "state_names", b"state_names", "time_s", b"time_s"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

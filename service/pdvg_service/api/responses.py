@@ -176,6 +176,8 @@ class Writer:
             error_state=result.error_state,
             gps_denied=result.gps_denied,
         )
+        if result.error_state is not None:
+            message.covariance.state_names.extend(result.state_names)
 
     def _fill_detections(
         self, message: evaluation_pb2.Evaluation, result: results.Evaluation

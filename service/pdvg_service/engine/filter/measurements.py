@@ -9,7 +9,7 @@ from pdvg_service.engine.compiled.matrices import aligned_empty, clear_vector
 from pdvg_service.engine.compiled.references import by_reference
 from pdvg_service.engine.filter.schedule import NO_STATE, Schedule
 from pdvg_service.engine.models.kinematics import Kinematics
-from pdvg_service.engine.models.sensors.registry import jacobian_of
+from pdvg_service.engine.models.sensors.dispatch import jacobian_of
 from pdvg_service.engine.models.states import ATTITUDE, POSITION, VELOCITY
 from pdvg_service.engine.types.arrays import Floats, Records, record_type
 

@@ -13,7 +13,7 @@ import numpy as np
 from pdvg_service.engine.compiled.jit import inner
 from pdvg_service.engine.compiled.lookup import count_up_to
 from pdvg_service.engine.compiled.references import by_reference
-from pdvg_service.engine.models.sensors.registry import SENSOR_TYPES
+from pdvg_service.engine.models.sensors.dispatch import SENSOR_TYPES
 from pdvg_service.engine.models.sensors.sensor import MAX_CHANNELS, Availability, Sensor
 from pdvg_service.engine.types.arrays import Floats, Records, record_type
 

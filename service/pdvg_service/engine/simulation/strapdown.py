@@ -26,7 +26,7 @@ from pdvg_service.engine.compiled.vectors import Vector, apply, cross, plus, vec
 from pdvg_service.engine.filter.navigator import Filter
 from pdvg_service.engine.filter.schedule import NO_STATE, ScheduledSensor
 from pdvg_service.engine.models.kinematics import Kinematics
-from pdvg_service.engine.models.sensors.registry import residual_of
+from pdvg_service.engine.models.sensors.dispatch import residual_of
 from pdvg_service.engine.models.sensors.sensor import Estimate
 from pdvg_service.engine.models.states import (
     ACCELEROMETER_BIAS,
