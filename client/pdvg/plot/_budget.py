@@ -11,6 +11,7 @@ from pdvg.plot._style import Entry
 _COLORS = (
     *(_style.MUTED, "#8c613c", "#6db1e3", "#1f6fb4", "#f2bd57", "#d97700"),
     *("#1a9675", "#86c96f", "#b5b52c", "#dd8ac0", "#8e5bb5"),
+    *("#3f7d2b", "#6f6f12", "#0b5a46", "#ef7f72", "#b3261e", "#22b8cf", "#44546a"),
 )
 _LEAST_SHOWN = 0.01
 """Of the highest total. A series below it would lie on the axis."""

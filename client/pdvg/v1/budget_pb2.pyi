@@ -39,6 +39,7 @@ class _ErrorSourceEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_ErrorSour
     ERROR_SOURCE_HEADING_NOISE: _ErrorSource.ValueType  # 8
     ERROR_SOURCE_RADAR_POSITION: _ErrorSource.ValueType  # 9
     ERROR_SOURCE_RADAR_CONSTANT: _ErrorSource.ValueType  # 10
+    ERROR_SOURCE_ALTIMETER_BIAS: _ErrorSource.ValueType  # 11
 
 class ErrorSource(_ErrorSource, metaclass=_ErrorSourceEnumTypeWrapper): ...
 
@@ -55,6 +56,7 @@ ERROR_SOURCE_ALTIMETER_NOISE: ErrorSource.ValueType  # 7
 ERROR_SOURCE_HEADING_NOISE: ErrorSource.ValueType  # 8
 ERROR_SOURCE_RADAR_POSITION: ErrorSource.ValueType  # 9
 ERROR_SOURCE_RADAR_CONSTANT: ErrorSource.ValueType  # 10
+ERROR_SOURCE_ALTIMETER_BIAS: ErrorSource.ValueType  # 11
 Global___ErrorSource: _TypeAlias = ErrorSource  # noqa: Y015
 
 @_typing.final
@@ -76,7 +78,7 @@ class Budget(_message.Message):
     """With every source active: the root sum of squares of the contributions."""
     @_builtins.property
     def contributions(self) -> _containers.RepeatedCompositeFieldContainer[Global___Contribution]:
-        """Every source, largest first."""
+        """Largest first: the first ten sources, and the others that the scenario has."""
 
     @_builtins.property
     def series_time_s(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:

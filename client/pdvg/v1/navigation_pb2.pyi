@@ -190,26 +190,37 @@ class Altimeter(_message.Message):
     DISABLED_FIELD_NUMBER: _builtins.int
     PERIOD_S_FIELD_NUMBER: _builtins.int
     SIGMA_M_FIELD_NUMBER: _builtins.int
+    BIAS_SIGMA_M_FIELD_NUMBER: _builtins.int
+    BIAS_TIME_S_FIELD_NUMBER: _builtins.int
     disabled: _builtins.bool
     period_s: _builtins.float
     """Default 1."""
     sigma_m: _builtins.float
     """Default 0.1/3."""
+    bias_sigma_m: _builtins.float
+    """A first-order Gauss-Markov bias, which the filter estimates. Default 0, and 3600 s."""
+    bias_time_s: _builtins.float
     def __init__(
         self,
         *,
         disabled: _builtins.bool = ...,
         period_s: _builtins.float | None = ...,
         sigma_m: _builtins.float | None = ...,
+        bias_sigma_m: _builtins.float = ...,
+        bias_time_s: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_period_s", b"_period_s", "_sigma_m", b"_sigma_m", "period_s", b"period_s", "sigma_m", b"sigma_m"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_bias_time_s", b"_bias_time_s", "_period_s", b"_period_s", "_sigma_m", b"_sigma_m", "bias_time_s", b"bias_time_s", "period_s", b"period_s", "sigma_m", b"sigma_m"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_period_s", b"_period_s", "_sigma_m", b"_sigma_m", "disabled", b"disabled", "period_s", b"period_s", "sigma_m", b"sigma_m"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bias_time_s", b"_bias_time_s", "_period_s", b"_period_s", "_sigma_m", b"_sigma_m", "bias_sigma_m", b"bias_sigma_m", "bias_time_s", b"bias_time_s", "disabled", b"disabled", "period_s", b"period_s", "sigma_m", b"sigma_m"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__bias_time_s: _TypeAlias = _typing.Literal["bias_time_s"]  # noqa: Y015
+    _WhichOneofArgType__bias_time_s: _TypeAlias = _typing.Literal["_bias_time_s", b"_bias_time_s"]  # noqa: Y015
     _WhichOneofReturnType__period_s: _TypeAlias = _typing.Literal["period_s"]  # noqa: Y015
     _WhichOneofArgType__period_s: _TypeAlias = _typing.Literal["_period_s", b"_period_s"]  # noqa: Y015
     _WhichOneofReturnType__sigma_m: _TypeAlias = _typing.Literal["sigma_m"]  # noqa: Y015
     _WhichOneofArgType__sigma_m: _TypeAlias = _typing.Literal["_sigma_m", b"_sigma_m"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__bias_time_s) -> _WhichOneofReturnType__bias_time_s | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__period_s) -> _WhichOneofReturnType__period_s | None: ...
     @_typing.overload

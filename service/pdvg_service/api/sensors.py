@@ -10,6 +10,7 @@ from pdvg_service.api.problems import Problems
 from pdvg_service.engine.models.sensors.altimeter import Altimeter
 from pdvg_service.engine.models.sensors.gps import Gps
 from pdvg_service.engine.models.sensors.heading import HeadingSensor
+from pdvg_service.engine.models.sensors.sensor import Sensor
 
 
 class SensorReader:
@@ -41,6 +42,8 @@ class SensorReader:
         sensor = Altimeter(
             read_period(self._problems, message, path),
             self._sigma(message, path, "sigma_m", Altimeter.sigma),
+            self._problems.plain(message, path, "bias_sigma_m", ranges.SENSOR_BIAS),
+            self._bias_time(message, path),
         )
         return None if message.disabled else sensor
 
@@ -65,6 +68,11 @@ class SensorReader:
         bounds: ranges.Range = ranges.SENSOR_SIGMA,
     ) -> float:
         return self._problems.optional(message, path, name, self._noise_range(bounds), default)
+
+    def _bias_time(self, message: Message, path: str) -> float:
+        return self._problems.optional(
+            message, path, "bias_time_s", ranges.BIAS_TIME, Sensor.bias_time
+        )
 
     def _noise_range(self, bounds: ranges.Range) -> ranges.Range:
         return (0, bounds[1]) if self._perfect_allowed else bounds

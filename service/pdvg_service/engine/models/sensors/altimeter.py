@@ -1,4 +1,4 @@
-"""An altimeter: z is the height."""
+"""An altimeter: z is the height. A barometer's bias is what the weather does to it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,9 +22,11 @@ class Altimeter(Sensor):
 
     period: float = 1.0
     sigma: float = 0.1 / 3
+    bias_sigma: float = 0.0
+    bias_time: float = 3600.0
 
     def channels(self) -> Sequence[Channel]:
-        return (Channel("", self.sigma),)
+        return (Channel("", self.sigma, self.bias_sigma),)
 
     @staticmethod
     @inner
