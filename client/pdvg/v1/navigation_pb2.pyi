@@ -236,6 +236,8 @@ class HeadingSensor(_message.Message):
     PERIOD_S_FIELD_NUMBER: _builtins.int
     SIGMA_DEG_FIELD_NUMBER: _builtins.int
     AVAILABLE_WHEN_DENIED_FIELD_NUMBER: _builtins.int
+    BIAS_SIGMA_DEG_FIELD_NUMBER: _builtins.int
+    BIAS_TIME_S_FIELD_NUMBER: _builtins.int
     disabled: _builtins.bool
     period_s: _builtins.float
     """Default 1."""
@@ -243,6 +245,9 @@ class HeadingSensor(_message.Message):
     """Default 0.1/3."""
     available_when_denied: _builtins.bool
     """True for a sensor that does not rely on GPS, such as a compass."""
+    bias_sigma_deg: _builtins.float
+    """A first-order Gauss-Markov bias, which the filter estimates. Default 0, and 3600 s."""
+    bias_time_s: _builtins.float
     def __init__(
         self,
         *,
@@ -250,15 +255,21 @@ class HeadingSensor(_message.Message):
         period_s: _builtins.float | None = ...,
         sigma_deg: _builtins.float | None = ...,
         available_when_denied: _builtins.bool = ...,
+        bias_sigma_deg: _builtins.float = ...,
+        bias_time_s: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_period_s", b"_period_s", "_sigma_deg", b"_sigma_deg", "period_s", b"period_s", "sigma_deg", b"sigma_deg"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_bias_time_s", b"_bias_time_s", "_period_s", b"_period_s", "_sigma_deg", b"_sigma_deg", "bias_time_s", b"bias_time_s", "period_s", b"period_s", "sigma_deg", b"sigma_deg"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_period_s", b"_period_s", "_sigma_deg", b"_sigma_deg", "available_when_denied", b"available_when_denied", "disabled", b"disabled", "period_s", b"period_s", "sigma_deg", b"sigma_deg"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bias_time_s", b"_bias_time_s", "_period_s", b"_period_s", "_sigma_deg", b"_sigma_deg", "available_when_denied", b"available_when_denied", "bias_sigma_deg", b"bias_sigma_deg", "bias_time_s", b"bias_time_s", "disabled", b"disabled", "period_s", b"period_s", "sigma_deg", b"sigma_deg"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__bias_time_s: _TypeAlias = _typing.Literal["bias_time_s"]  # noqa: Y015
+    _WhichOneofArgType__bias_time_s: _TypeAlias = _typing.Literal["_bias_time_s", b"_bias_time_s"]  # noqa: Y015
     _WhichOneofReturnType__period_s: _TypeAlias = _typing.Literal["period_s"]  # noqa: Y015
     _WhichOneofArgType__period_s: _TypeAlias = _typing.Literal["_period_s", b"_period_s"]  # noqa: Y015
     _WhichOneofReturnType__sigma_deg: _TypeAlias = _typing.Literal["sigma_deg"]  # noqa: Y015
     _WhichOneofArgType__sigma_deg: _TypeAlias = _typing.Literal["_sigma_deg", b"_sigma_deg"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__bias_time_s) -> _WhichOneofReturnType__bias_time_s | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__period_s) -> _WhichOneofReturnType__period_s | None: ...
     @_typing.overload

@@ -56,6 +56,10 @@ class SensorReader:
             read_period(self._problems, message, path),
             sigma,
             message.available_when_denied,
+            math.radians(
+                self._problems.plain(message, path, "bias_sigma_deg", ranges.ATTITUDE_SIGMA)
+            ),
+            self._bias_time(message, path),
         )
         return None if message.disabled else sensor
 

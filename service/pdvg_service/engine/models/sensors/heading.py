@@ -29,13 +29,15 @@ class HeadingSensor(Sensor):
     period: float = 1.0
     sigma: float = math.radians(0.1 / 3)
     available_when_denied: bool = False
+    bias_sigma: float = 0.0
+    bias_time: float = 3600.0
 
     @property
     def availability(self) -> Availability:
         return Availability.ALWAYS if self.available_when_denied else Availability.OUTSIDE_OUTAGES
 
     def channels(self) -> Sequence[Channel]:
-        return (Channel("", self.sigma),)
+        return (Channel("", self.sigma, self.bias_sigma),)
 
     @staticmethod
     @inner
