@@ -41,6 +41,7 @@ class _ErrorSourceEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_ErrorSour
     ERROR_SOURCE_RADAR_CONSTANT: _ErrorSource.ValueType  # 10
     ERROR_SOURCE_ALTIMETER_BIAS: _ErrorSource.ValueType  # 11
     ERROR_SOURCE_HEADING_BIAS: _ErrorSource.ValueType  # 12
+    ERROR_SOURCE_GPS_BIAS: _ErrorSource.ValueType  # 13
 
 class ErrorSource(_ErrorSource, metaclass=_ErrorSourceEnumTypeWrapper): ...
 
@@ -59,6 +60,7 @@ ERROR_SOURCE_RADAR_POSITION: ErrorSource.ValueType  # 9
 ERROR_SOURCE_RADAR_CONSTANT: ErrorSource.ValueType  # 10
 ERROR_SOURCE_ALTIMETER_BIAS: ErrorSource.ValueType  # 11
 ERROR_SOURCE_HEADING_BIAS: ErrorSource.ValueType  # 12
+ERROR_SOURCE_GPS_BIAS: ErrorSource.ValueType  # 13
 Global___ErrorSource: _TypeAlias = ErrorSource  # noqa: Y015
 
 @_typing.final

@@ -149,6 +149,9 @@ class Gps(_message.Message):
     PERIOD_S_FIELD_NUMBER: _builtins.int
     HORIZONTAL_SIGMA_M_FIELD_NUMBER: _builtins.int
     VERTICAL_SIGMA_M_FIELD_NUMBER: _builtins.int
+    HORIZONTAL_BIAS_SIGMA_M_FIELD_NUMBER: _builtins.int
+    VERTICAL_BIAS_SIGMA_M_FIELD_NUMBER: _builtins.int
+    BIAS_TIME_S_FIELD_NUMBER: _builtins.int
     disabled: _builtins.bool
     period_s: _builtins.float
     """Default 1."""
@@ -156,6 +159,10 @@ class Gps(_message.Message):
     """North and east each. Default 1/3."""
     vertical_sigma_m: _builtins.float
     """Default 1."""
+    horizontal_bias_sigma_m: _builtins.float
+    """A first-order Gauss-Markov bias, as for the other sensors. Default 0, and 3600 s."""
+    vertical_bias_sigma_m: _builtins.float
+    bias_time_s: _builtins.float
     def __init__(
         self,
         *,
@@ -163,17 +170,24 @@ class Gps(_message.Message):
         period_s: _builtins.float | None = ...,
         horizontal_sigma_m: _builtins.float | None = ...,
         vertical_sigma_m: _builtins.float | None = ...,
+        horizontal_bias_sigma_m: _builtins.float = ...,
+        vertical_bias_sigma_m: _builtins.float = ...,
+        bias_time_s: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_horizontal_sigma_m", b"_horizontal_sigma_m", "_period_s", b"_period_s", "_vertical_sigma_m", b"_vertical_sigma_m", "horizontal_sigma_m", b"horizontal_sigma_m", "period_s", b"period_s", "vertical_sigma_m", b"vertical_sigma_m"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_bias_time_s", b"_bias_time_s", "_horizontal_sigma_m", b"_horizontal_sigma_m", "_period_s", b"_period_s", "_vertical_sigma_m", b"_vertical_sigma_m", "bias_time_s", b"bias_time_s", "horizontal_sigma_m", b"horizontal_sigma_m", "period_s", b"period_s", "vertical_sigma_m", b"vertical_sigma_m"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_horizontal_sigma_m", b"_horizontal_sigma_m", "_period_s", b"_period_s", "_vertical_sigma_m", b"_vertical_sigma_m", "disabled", b"disabled", "horizontal_sigma_m", b"horizontal_sigma_m", "period_s", b"period_s", "vertical_sigma_m", b"vertical_sigma_m"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bias_time_s", b"_bias_time_s", "_horizontal_sigma_m", b"_horizontal_sigma_m", "_period_s", b"_period_s", "_vertical_sigma_m", b"_vertical_sigma_m", "bias_time_s", b"bias_time_s", "disabled", b"disabled", "horizontal_bias_sigma_m", b"horizontal_bias_sigma_m", "horizontal_sigma_m", b"horizontal_sigma_m", "period_s", b"period_s", "vertical_bias_sigma_m", b"vertical_bias_sigma_m", "vertical_sigma_m", b"vertical_sigma_m"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__bias_time_s: _TypeAlias = _typing.Literal["bias_time_s"]  # noqa: Y015
+    _WhichOneofArgType__bias_time_s: _TypeAlias = _typing.Literal["_bias_time_s", b"_bias_time_s"]  # noqa: Y015
     _WhichOneofReturnType__horizontal_sigma_m: _TypeAlias = _typing.Literal["horizontal_sigma_m"]  # noqa: Y015
     _WhichOneofArgType__horizontal_sigma_m: _TypeAlias = _typing.Literal["_horizontal_sigma_m", b"_horizontal_sigma_m"]  # noqa: Y015
     _WhichOneofReturnType__period_s: _TypeAlias = _typing.Literal["period_s"]  # noqa: Y015
     _WhichOneofArgType__period_s: _TypeAlias = _typing.Literal["_period_s", b"_period_s"]  # noqa: Y015
     _WhichOneofReturnType__vertical_sigma_m: _TypeAlias = _typing.Literal["vertical_sigma_m"]  # noqa: Y015
     _WhichOneofArgType__vertical_sigma_m: _TypeAlias = _typing.Literal["_vertical_sigma_m", b"_vertical_sigma_m"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__bias_time_s) -> _WhichOneofReturnType__bias_time_s | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__horizontal_sigma_m) -> _WhichOneofReturnType__horizontal_sigma_m | None: ...
     @_typing.overload

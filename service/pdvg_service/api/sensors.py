@@ -34,6 +34,9 @@ class SensorReader:
             read_period(self._problems, message, path),
             self._sigma(message, path, "horizontal_sigma_m", Gps.horizontal_sigma),
             self._sigma(message, path, "vertical_sigma_m", Gps.vertical_sigma),
+            self._problems.plain(message, path, "horizontal_bias_sigma_m", ranges.SENSOR_BIAS),
+            self._problems.plain(message, path, "vertical_bias_sigma_m", ranges.SENSOR_BIAS),
+            self._bias_time(message, path),
         )
         return None if message.disabled else sensor
 

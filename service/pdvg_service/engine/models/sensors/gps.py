@@ -24,6 +24,9 @@ class Gps(Sensor):
     period: float = 1.0
     horizontal_sigma: float = 1 / 3
     vertical_sigma: float = 1.0
+    horizontal_bias_sigma: float = 0.0
+    vertical_bias_sigma: float = 0.0
+    bias_time: float = 3600.0
 
     @property
     def availability(self) -> Availability:
@@ -31,9 +34,9 @@ class Gps(Sensor):
 
     def channels(self) -> Sequence[Channel]:
         return (
-            Channel("north", self.horizontal_sigma),
-            Channel("east", self.horizontal_sigma),
-            Channel("down", self.vertical_sigma),
+            Channel("north", self.horizontal_sigma, self.horizontal_bias_sigma),
+            Channel("east", self.horizontal_sigma, self.horizontal_bias_sigma),
+            Channel("down", self.vertical_sigma, self.vertical_bias_sigma),
         )
 
     @staticmethod
