@@ -32,6 +32,7 @@ from pdvg.v1.navigation_pb2 import (
     ImuGrade,
     InitialUncertainty,
     Navigation,
+    VelocitySensor,
 )
 from pdvg.v1.planner_service_pb2 import Candidate, PlannerMethod, PlannerOptions
 from pdvg.v1.scenario_pb2 import (
@@ -91,6 +92,7 @@ __all__ = [
     "Tls",
     "Trajectory",
     "UnavailableError",
+    "VelocitySensor",
     "Violation",
     "ViolationKind",
     "WarningKind",

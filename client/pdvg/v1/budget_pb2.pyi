@@ -42,6 +42,8 @@ class _ErrorSourceEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_ErrorSour
     ERROR_SOURCE_ALTIMETER_BIAS: _ErrorSource.ValueType  # 11
     ERROR_SOURCE_HEADING_BIAS: _ErrorSource.ValueType  # 12
     ERROR_SOURCE_GPS_BIAS: _ErrorSource.ValueType  # 13
+    ERROR_SOURCE_VELOCITY_NOISE: _ErrorSource.ValueType  # 14
+    ERROR_SOURCE_VELOCITY_BIAS: _ErrorSource.ValueType  # 15
 
 class ErrorSource(_ErrorSource, metaclass=_ErrorSourceEnumTypeWrapper): ...
 
@@ -61,6 +63,8 @@ ERROR_SOURCE_RADAR_CONSTANT: ErrorSource.ValueType  # 10
 ERROR_SOURCE_ALTIMETER_BIAS: ErrorSource.ValueType  # 11
 ERROR_SOURCE_HEADING_BIAS: ErrorSource.ValueType  # 12
 ERROR_SOURCE_GPS_BIAS: ErrorSource.ValueType  # 13
+ERROR_SOURCE_VELOCITY_NOISE: ErrorSource.ValueType  # 14
+ERROR_SOURCE_VELOCITY_BIAS: ErrorSource.ValueType  # 15
 Global___ErrorSource: _TypeAlias = ErrorSource  # noqa: Y015
 
 @_typing.final

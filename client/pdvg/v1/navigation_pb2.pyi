@@ -48,6 +48,7 @@ class Navigation(_message.Message):
     ALTIMETER_FIELD_NUMBER: _builtins.int
     HEADING_FIELD_NUMBER: _builtins.int
     INITIAL_FIELD_NUMBER: _builtins.int
+    VELOCITY_FIELD_NUMBER: _builtins.int
     imu_grade: Global___ImuGrade.ValueType
     @_builtins.property
     def imu(self) -> Global___Imu: ...
@@ -61,6 +62,10 @@ class Navigation(_message.Message):
     def heading(self) -> Global___HeadingSensor: ...
     @_builtins.property
     def initial(self) -> Global___InitialUncertainty: ...
+    @_builtins.property
+    def velocity(self) -> Global___VelocitySensor:
+        """Fitted only when given."""
+
     def __init__(
         self,
         *,
@@ -70,10 +75,11 @@ class Navigation(_message.Message):
         altimeter: Global___Altimeter | None = ...,
         heading: Global___HeadingSensor | None = ...,
         initial: Global___InitialUncertainty | None = ...,
+        velocity: Global___VelocitySensor | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["altimeter", b"altimeter", "gps", b"gps", "heading", b"heading", "imu", b"imu", "imu_grade", b"imu_grade", "inertial", b"inertial", "initial", b"initial"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["altimeter", b"altimeter", "gps", b"gps", "heading", b"heading", "imu", b"imu", "imu_grade", b"imu_grade", "inertial", b"inertial", "initial", b"initial", "velocity", b"velocity"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["altimeter", b"altimeter", "gps", b"gps", "heading", b"heading", "imu", b"imu", "imu_grade", b"imu_grade", "inertial", b"inertial", "initial", b"initial"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["altimeter", b"altimeter", "gps", b"gps", "heading", b"heading", "imu", b"imu", "imu_grade", b"imu_grade", "inertial", b"inertial", "initial", b"initial", "velocity", b"velocity"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType_inertial: _TypeAlias = _typing.Literal["imu_grade", "imu"]  # noqa: Y015
     _WhichOneofArgType_inertial: _TypeAlias = _typing.Literal["inertial", b"inertial"]  # noqa: Y015
@@ -290,6 +296,50 @@ class HeadingSensor(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__sigma_deg) -> _WhichOneofReturnType__sigma_deg | None: ...
 
 Global___HeadingSensor: _TypeAlias = HeadingSensor  # noqa: Y015
+
+@_typing.final
+class VelocitySensor(_message.Message):
+    """Velocity over the ground on the three body axes, as from Doppler or visual odometry. It needs no GPS."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PERIOD_S_FIELD_NUMBER: _builtins.int
+    SIGMA_MPS_FIELD_NUMBER: _builtins.int
+    BIAS_SIGMA_MPS_FIELD_NUMBER: _builtins.int
+    BIAS_TIME_S_FIELD_NUMBER: _builtins.int
+    period_s: _builtins.float
+    """Default 1."""
+    sigma_mps: _builtins.float
+    """Each axis. Required."""
+    bias_sigma_mps: _builtins.float
+    """A first-order Gauss-Markov bias on each axis. Default 0, and 3600 s."""
+    bias_time_s: _builtins.float
+    def __init__(
+        self,
+        *,
+        period_s: _builtins.float | None = ...,
+        sigma_mps: _builtins.float | None = ...,
+        bias_sigma_mps: _builtins.float = ...,
+        bias_time_s: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_bias_time_s", b"_bias_time_s", "_period_s", b"_period_s", "_sigma_mps", b"_sigma_mps", "bias_time_s", b"bias_time_s", "period_s", b"period_s", "sigma_mps", b"sigma_mps"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bias_time_s", b"_bias_time_s", "_period_s", b"_period_s", "_sigma_mps", b"_sigma_mps", "bias_sigma_mps", b"bias_sigma_mps", "bias_time_s", b"bias_time_s", "period_s", b"period_s", "sigma_mps", b"sigma_mps"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__bias_time_s: _TypeAlias = _typing.Literal["bias_time_s"]  # noqa: Y015
+    _WhichOneofArgType__bias_time_s: _TypeAlias = _typing.Literal["_bias_time_s", b"_bias_time_s"]  # noqa: Y015
+    _WhichOneofReturnType__period_s: _TypeAlias = _typing.Literal["period_s"]  # noqa: Y015
+    _WhichOneofArgType__period_s: _TypeAlias = _typing.Literal["_period_s", b"_period_s"]  # noqa: Y015
+    _WhichOneofReturnType__sigma_mps: _TypeAlias = _typing.Literal["sigma_mps"]  # noqa: Y015
+    _WhichOneofArgType__sigma_mps: _TypeAlias = _typing.Literal["_sigma_mps", b"_sigma_mps"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__bias_time_s) -> _WhichOneofReturnType__bias_time_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__period_s) -> _WhichOneofReturnType__period_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__sigma_mps) -> _WhichOneofReturnType__sigma_mps | None: ...
+
+Global___VelocitySensor: _TypeAlias = VelocitySensor  # noqa: Y015
 
 @_typing.final
 class InitialUncertainty(_message.Message):

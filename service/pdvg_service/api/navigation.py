@@ -31,6 +31,7 @@ def read_navigation(
         sensors.gps(),
         sensors.altimeter(),
         sensors.heading(),
+        other_sensors=tuple(filter(None, [sensors.velocity()])),
     )
     initial = _read_initial(problems, message.initial, f"{path}.initial", navigation.state_names)
     return replace(navigation, initial=initial)
@@ -41,12 +42,17 @@ def read_true_navigation(
 ) -> Navigation:
     """A part that is left out is as assumed. Both must measure at the same times."""
     sensors = SensorReader(problems, message, path, perfect_allowed=True)
+    velocity = sensors.velocity()
     true = Navigation(
         _read_imu(problems, message, path) if message.WhichOneof("inertial") else assumed.imu,
         sensors.gps() if message.HasField("gps") else assumed.gps,
         sensors.altimeter() if message.HasField("altimeter") else assumed.altimeter,
         sensors.heading() if message.HasField("heading") else assumed.heading,
         assumed.initial,
+        tuple(
+            velocity if velocity and one.name == velocity.name else one
+            for one in assumed.other_sensors
+        ),
     )
     if message.HasField("initial"):
         initial = _read_initial(problems, message.initial, f"{path}.initial", true.state_names)
@@ -56,9 +62,13 @@ def read_true_navigation(
         real, modelled = getattr(true, name), getattr(assumed, name)
         if (real is None) != (modelled is None):
             problems.add(f"{path}.{name}.disabled", same)
-        elif real is not None and abs(real.period - modelled.period) > 0:
+    if velocity and velocity not in true.other_sensors:
+        problems.add(f"{path}.velocity", "must be left out, as scenario.navigation has none")
+    periods = {sensor.name: sensor.period for sensor in assumed.sensors}
+    for name, period in {sensor.name: sensor.period for sensor in true.sensors}.items():
+        if abs(period - periods.get(name, period)) > 0:
             problems.add(
-                f"{path}.{name}.period_s", f"{same}: {modelled.period:.15g}, not {real.period:.15g}"
+                f"{path}.{name}.period_s", f"{same}: {periods[name]:.15g}, not {period:.15g}"
             )
     if (
         true.heading

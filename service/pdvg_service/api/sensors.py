@@ -11,6 +11,7 @@ from pdvg_service.engine.models.sensors.altimeter import Altimeter
 from pdvg_service.engine.models.sensors.gps import Gps
 from pdvg_service.engine.models.sensors.heading import HeadingSensor
 from pdvg_service.engine.models.sensors.sensor import Sensor
+from pdvg_service.engine.models.sensors.velocity import VelocitySensor
 
 
 class SensorReader:
@@ -65,6 +66,18 @@ class SensorReader:
             self._bias_time(message, path),
         )
         return None if message.disabled else sensor
+
+    def velocity(self) -> VelocitySensor | None:
+        if not self._message.HasField("velocity"):
+            return None
+        message, path = self._message.velocity, f"{self._path}.velocity"
+        noise_range = self._noise_range(ranges.VELOCITY_SENSOR_SIGMA)
+        return VelocitySensor(
+            read_period(self._problems, message, path),
+            self._problems.required(message, path, "sigma_mps", noise_range),
+            self._problems.plain(message, path, "bias_sigma_mps", ranges.VELOCITY_SIGMA),
+            self._bias_time(message, path),
+        )
 
     def _sigma(
         self,

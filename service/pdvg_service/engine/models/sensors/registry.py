@@ -4,3 +4,4 @@
 from pdvg_service.engine.models.sensors.altimeter import Altimeter
 from pdvg_service.engine.models.sensors.gps import Gps
 from pdvg_service.engine.models.sensors.heading import HeadingSensor
+from pdvg_service.engine.models.sensors.velocity import VelocitySensor
