@@ -77,6 +77,8 @@ def scenario_points(scenario: Scenario) -> Iterator[Point]:
     yield from (scenario.start, scenario.goal, *scenario.via)
     for region in (*scenario.gps_denied_regions, *scenario.no_fly_zones, scenario.planning_limits):
         yield from region.vertices
+    for area in scenario.fix_areas:
+        yield from area.region.vertices
 
 
 def scenario_origin(scenario: Scenario) -> tuple[float, float] | None:

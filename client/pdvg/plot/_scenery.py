@@ -19,6 +19,7 @@ from pdvg.plot._style import Entry, Floats
 _BOLTZMANN = 1.380649e-23
 _RADAR = "#9c4a2f"
 _NO_FLY = "#7a3fa0"
+_FIX_AREA = "#137a8c"
 _RADARS_NAMED = 10
 _REGIONS_NAMED = 6
 
@@ -56,8 +57,11 @@ class Scenery:
         outages = {"facecolor": (_style.OUTAGE, 0.3), "edgecolor": _style.OUTAGE, "lw": 0.7}
         zones = {"facecolor": "none", "edgecolor": (_NO_FLY, 0.6), "lw": 1, "hatch": "///"}
         fence = {"facecolor": "none", "edgecolor": _style.MUTED, "lw": 1, "linestyle": "--"}
+        fixes = {"facecolor": (_FIX_AREA, 0.25), "edgecolor": _FIX_AREA, "lw": 1}
+        fix_areas = [area.region for area in scenario.fix_areas]
         return [
             *self._regions(scenario.gps_denied_regions, "GPS denied", outages, _style.MUTED),
+            *self._regions(fix_areas, "fix area", fixes, _FIX_AREA),
             *self._regions(scenario.no_fly_zones, "no-fly zone", zones, _NO_FLY),
             *self._regions(limits, "planning limits", fence, None),
         ]

@@ -44,6 +44,7 @@ class _ErrorSourceEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_ErrorSour
     ERROR_SOURCE_GPS_BIAS: _ErrorSource.ValueType  # 13
     ERROR_SOURCE_VELOCITY_NOISE: _ErrorSource.ValueType  # 14
     ERROR_SOURCE_VELOCITY_BIAS: _ErrorSource.ValueType  # 15
+    ERROR_SOURCE_FIX_NOISE: _ErrorSource.ValueType  # 16
 
 class ErrorSource(_ErrorSource, metaclass=_ErrorSourceEnumTypeWrapper): ...
 
@@ -65,6 +66,7 @@ ERROR_SOURCE_HEADING_BIAS: ErrorSource.ValueType  # 12
 ERROR_SOURCE_GPS_BIAS: ErrorSource.ValueType  # 13
 ERROR_SOURCE_VELOCITY_NOISE: ErrorSource.ValueType  # 14
 ERROR_SOURCE_VELOCITY_BIAS: ErrorSource.ValueType  # 15
+ERROR_SOURCE_FIX_NOISE: ErrorSource.ValueType  # 16
 Global___ErrorSource: _TypeAlias = ErrorSource  # noqa: Y015
 
 @_typing.final

@@ -64,6 +64,7 @@ class Scenario(_message.Message):
     PLANNING_LIMITS_FIELD_NUMBER: _builtins.int
     NO_FLY_ZONES_FIELD_NUMBER: _builtins.int
     ORIGIN_FIELD_NUMBER: _builtins.int
+    FIX_AREAS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     @_builtins.property
     def aircraft(self) -> Global___Aircraft: ...
@@ -104,6 +105,8 @@ class Scenario(_message.Message):
         metres with degrees must give it.
         """
 
+    @_builtins.property
+    def fix_areas(self) -> _containers.RepeatedCompositeFieldContainer[Global___FixArea]: ...
     def __init__(
         self,
         *,
@@ -119,14 +122,52 @@ class Scenario(_message.Message):
         planning_limits: _geometry_pb2.Region | None = ...,
         no_fly_zones: _abc.Iterable[_geometry_pb2.Region] | None = ...,
         origin: _geometry_pb2.Point | None = ...,
+        fix_areas: _abc.Iterable[Global___FixArea] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["aircraft", b"aircraft", "goal", b"goal", "limit", b"limit", "navigation", b"navigation", "origin", b"origin", "planning_limits", b"planning_limits", "start", b"start"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["aircraft", b"aircraft", "goal", b"goal", "gps_denied_regions", b"gps_denied_regions", "limit", b"limit", "name", b"name", "navigation", b"navigation", "no_fly_zones", b"no_fly_zones", "origin", b"origin", "planning_limits", b"planning_limits", "radars", b"radars", "start", b"start", "via", b"via"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["aircraft", b"aircraft", "fix_areas", b"fix_areas", "goal", b"goal", "gps_denied_regions", b"gps_denied_regions", "limit", b"limit", "name", b"name", "navigation", b"navigation", "no_fly_zones", b"no_fly_zones", "origin", b"origin", "planning_limits", b"planning_limits", "radars", b"radars", "start", b"start", "via", b"via"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Scenario: _TypeAlias = Scenario  # noqa: Y015
+
+@_typing.final
+class FixArea(_message.Message):
+    """Where the aircraft can fix its horizontal position without GPS, as from a landmark."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REGION_FIELD_NUMBER: _builtins.int
+    SIGMA_M_FIELD_NUMBER: _builtins.int
+    PERIOD_S_FIELD_NUMBER: _builtins.int
+    sigma_m: _builtins.float
+    """North and east each. Required."""
+    period_s: _builtins.float
+    """Default 1."""
+    @_builtins.property
+    def region(self) -> _geometry_pb2.Region: ...
+    def __init__(
+        self,
+        *,
+        region: _geometry_pb2.Region | None = ...,
+        sigma_m: _builtins.float | None = ...,
+        period_s: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_period_s", b"_period_s", "_sigma_m", b"_sigma_m", "period_s", b"period_s", "region", b"region", "sigma_m", b"sigma_m"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_period_s", b"_period_s", "_sigma_m", b"_sigma_m", "period_s", b"period_s", "region", b"region", "sigma_m", b"sigma_m"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__period_s: _TypeAlias = _typing.Literal["period_s"]  # noqa: Y015
+    _WhichOneofArgType__period_s: _TypeAlias = _typing.Literal["_period_s", b"_period_s"]  # noqa: Y015
+    _WhichOneofReturnType__sigma_m: _TypeAlias = _typing.Literal["sigma_m"]  # noqa: Y015
+    _WhichOneofArgType__sigma_m: _TypeAlias = _typing.Literal["_sigma_m", b"_sigma_m"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__period_s) -> _WhichOneofReturnType__period_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__sigma_m) -> _WhichOneofReturnType__sigma_m | None: ...
+
+Global___FixArea: _TypeAlias = FixArea  # noqa: Y015
 
 @_typing.final
 class Aircraft(_message.Message):

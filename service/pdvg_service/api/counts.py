@@ -34,6 +34,10 @@ def _count_regions(problems: Problems, message: scenario_pb2.Scenario, path: str
             for index, region in enumerate(regions):
                 count_name(problems, f"{path}.{name}[{index}].name", region.name)
             vertices[name] = sum(len(region.vertices) for region in regions)
+    if _within(problems, f"{path}.fix_areas", message.fix_areas, limits.MAX_FIX_AREAS, "fix areas"):
+        for index, area in enumerate(message.fix_areas):
+            count_name(problems, f"{path}.fix_areas[{index}].region.name", area.region.name)
+        vertices["fix_areas"] = sum(len(area.region.vertices) for area in message.fix_areas)
     problems.at_most(
         f"{path}.{max(vertices, key=vertices.__getitem__)}",
         sum(vertices.values()),

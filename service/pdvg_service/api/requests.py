@@ -113,7 +113,9 @@ def prepare_monte_carlo(request: pb.RunMonteCarloRequest, *, threads: int) -> Mo
     problems.refuse_if_any()
 
     count = samples.count_over(extent)
-    step = min([1.0, *(sensor.period for sensor in scenario.navigation.sensors)])
+    navigation = scenario.navigation
+    everywhere = set(navigation.sensors) - set(navigation.local_sensors)
+    step = min([1.0, *(sensor.period for sensor in everywhere)])
     steps = max(math.ceil(extent.duration / step), extent.points, count)
     problems.at_most("runs", runs * steps, limits.MAX_RUN_STEPS, f"steps, at {steps:,} a run")
     detections = runs * len(scenario.radars) * count

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from pdvg_service.api.cross_sections import read_cross_section
 from pdvg_service.api.navigation import read_navigation
 from pdvg_service.api.problems import Problems
 from pdvg_service.api.regions import read_region, read_regions
+from pdvg_service.api.sensors import read_fix_areas
 from pdvg_service.engine.models.cross_sections.constant import ConstantRcs
 from pdvg_service.engine.models.navigation import INDUSTRIAL_IMU, Navigation
 from pdvg_service.engine.types.arrays import Floats
@@ -47,6 +48,8 @@ def read_scenario(
         aircraft = _read_aircraft(problems, message.aircraft, f"{path}.aircraft")
     if problems.present(message, path, "navigation"):
         navigation = read_navigation(problems, message.navigation, f"{path}.navigation")
+    if areas := read_fix_areas(problems, coordinates, message.fix_areas, f"{path}.fix_areas"):
+        navigation = replace(navigation, other_sensors=(*navigation.other_sensors, *areas))
     radars = _read_radars(problems, coordinates, message.radars, f"{path}.radars")
     gps_denied = read_regions(
         problems,

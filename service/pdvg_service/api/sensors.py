@@ -1,13 +1,17 @@
 """Reads the aiding sensors."""
 
 import math
+from collections.abc import Sequence
 
 from google.protobuf.message import Message
 
-from pdvg.v1 import navigation_pb2
+from pdvg.v1 import navigation_pb2, scenario_pb2
 from pdvg_service.api import limits, ranges
+from pdvg_service.api.coordinates import Coordinates
 from pdvg_service.api.problems import Problems
+from pdvg_service.api.regions import read_region
 from pdvg_service.engine.models.sensors.altimeter import Altimeter
+from pdvg_service.engine.models.sensors.fix_area import FixArea
 from pdvg_service.engine.models.sensors.gps import Gps
 from pdvg_service.engine.models.sensors.heading import HeadingSensor
 from pdvg_service.engine.models.sensors.sensor import Sensor
@@ -96,6 +100,24 @@ class SensorReader:
 
     def _noise_range(self, bounds: ranges.Range) -> ranges.Range:
         return (0, bounds[1]) if self._perfect_allowed else bounds
+
+
+def read_fix_areas(
+    problems: Problems,
+    coordinates: Coordinates,
+    messages: Sequence[scenario_pb2.FixArea],
+    path: str,
+) -> tuple[FixArea, ...]:
+    areas = []
+    for index, message in enumerate(messages):
+        where = f"{path}[{index}]"
+        sigma = problems.required(message, where, "sigma_m", ranges.SENSOR_SIGMA)
+        period = read_period(problems, message, where)
+        if problems.present(message, where, "region"):
+            name = f"fix-area-{index + 1}"
+            region = read_region(problems, coordinates, message.region, f"{where}.region", name)
+            areas.append(FixArea(region, sigma, period))
+    return tuple(areas)
 
 
 def read_period(problems: Problems, message: Message, path: str) -> float:

@@ -1,5 +1,7 @@
 """When a flight is inside polygons."""
 
+from functools import cached_property
+
 import numpy as np
 import shapely
 
@@ -29,7 +31,10 @@ class Areas:
     def __init__(self, shapes: list[Shape]) -> None:
         self.shapes = np.array(shapes, dtype=object)
         shapely.prepare(self.shapes)
-        self.edges = edges_of(shapes)
+
+    @cached_property
+    def edges(self) -> Edges:
+        return edges_of(list(self.shapes))
 
     def visits(self, flight: Flight, control: Control) -> dict[int, Floats]:
         """By the index of each area that the flight enters: (n, 2) times in and out."""

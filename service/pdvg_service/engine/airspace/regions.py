@@ -38,6 +38,8 @@ class Airspace:
     def __init__(self, scenario: Scenario, control: Control) -> None:
         denied = [shape_of(region) for region in scenario.gps_denied]
         self.denied = Areas([grown(shapely.union_all(denied), TOUCH)] if denied else [])
+        local = scenario.navigation.local_sensors
+        self.fix_areas = Areas([grown(shape_of(sensor.region), TOUCH) for sensor in local])
         self.zones = [shape_of(region) for region in scenario.no_fly_zones]
         limits = scenario.planning_limits
         self.limits = shape_of(limits) if limits else WORLD
@@ -73,6 +75,11 @@ class Airspace:
     def outages(self, flight: Flight, control: Control) -> Floats:
         """(n, 2) the times, ends included, between which the flight has no GPS."""
         return self.denied.visits(flight, control).get(0, np.empty((0, 2)))
+
+    def fix_visits(self, flight: Flight, control: Control) -> list[Floats]:
+        """The same for each fix area: the times between which the flight is inside it."""
+        visits = self.fix_areas.visits(flight, control)
+        return [visits.get(i, np.empty((0, 2))) for i in range(len(self.fix_areas.shapes))]
 
     def violations(self, flight: Flight, control: Control) -> list[Violation]:
         """With times that count from the start of the flight."""

@@ -80,7 +80,8 @@ class Evaluator:
         """The scenario's own navigator on a flight, or another that has the same sensors."""
         with self.control.stage("regions"):
             outages = self.airspace.outages(flight, self.control)
-        nav = (navigator or self.navigator).on(flight, outages)
+            fix_visits = self.airspace.fix_visits(flight, self.control)
+        nav = (navigator or self.navigator).on(flight, outages, fix_visits)
         steps = count_steps(nav, flight.duration, jumping=True)
         check_steps(steps)
         if steps * len(self.scenario.radars) > MAX_RADAR_STEPS:

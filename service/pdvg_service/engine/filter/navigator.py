@@ -80,7 +80,7 @@ class Navigator:
     def on(self, flight: Flight, outages: Floats, own_visits: Sequence[Floats] = ()) -> Filter:
         """`outages` is (n, 2) start and end times. `own_visits` is the same for each sensor that
         works inside a region of its own, in their order; by default the flight visits none."""
-        never = [np.empty(0)] * len(self.navigation.other_sensors)
+        never = [np.empty(0)] * len(self.navigation.local_sensors)
         return Filter(
             motion=flight.motion,
             outages=outages.flatten(),

@@ -146,10 +146,9 @@ def works(schedule: Schedule, sensor: ScheduledSensor, time: float) -> bool:
 @inner
 def is_due(schedule: Schedule, sensor: ScheduledSensor, start: float, end: float) -> bool:
     """Whether a sensor measures at the start of a step that has no fix inside it."""
-    count = fixes_before(sensor.period, end)
-    return count > fixes_before(sensor.period, start) and works(
-        schedule, sensor, count * sensor.period
-    )
+    period = sensor.period
+    count = fixes_before(period, start) + 1
+    return count <= fixes_before(period, end) and works(schedule, sensor, count * period)
 
 
 @inner

@@ -11,7 +11,7 @@ from pdvg_service.engine.models.earth import GRAVITY
 from pdvg_service.engine.models.sensors.altimeter import Altimeter
 from pdvg_service.engine.models.sensors.gps import Gps
 from pdvg_service.engine.models.sensors.heading import HeadingSensor
-from pdvg_service.engine.models.sensors.sensor import Sensor
+from pdvg_service.engine.models.sensors.sensor import Availability, Sensor
 from pdvg_service.engine.models.states import BODY_AXES, NAVIGATION_STATES, Bias
 from pdvg_service.engine.types.arrays import Floats
 
@@ -91,6 +91,11 @@ class Navigation:
         """Those that are fitted, in the order in which measurements of one instant are applied."""
         fitted = (self.gps, self.altimeter, self.heading, *self.other_sensors)
         return tuple(sensor for sensor in fitted if sensor)
+
+    @property
+    def local_sensors(self) -> tuple[Sensor, ...]:
+        """Those that work only inside a region of their own: the fix areas."""
+        return tuple(s for s in self.sensors if s.availability is Availability.INSIDE_ITS_REGION)
 
     @cached_property
     def biases(self) -> tuple[Bias, ...]:

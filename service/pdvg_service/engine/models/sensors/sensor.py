@@ -14,6 +14,7 @@ from pdvg_service.engine.compiled.quaternion import Quaternion
 from pdvg_service.engine.compiled.vectors import Matrix, Vector
 from pdvg_service.engine.models.kinematics import Kinematics
 from pdvg_service.engine.models.states import Bias
+from pdvg_service.engine.types.scenario import Region
 
 MAX_CHANNELS = 3
 
@@ -77,6 +78,8 @@ class Sensor(ABC):
     symmetry: ClassVar[Symmetry] = Symmetry.NONE
     period: float
     bias_time: float = 3600.0
+    region: Region
+    """Only a sensor that works inside a region of its own has one."""
 
     @property
     def availability(self) -> Availability:
