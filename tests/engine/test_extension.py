@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.linalg import solve_discrete_are
 from scipy.optimize import minimize_scalar
 from scipy.special import erfc
 
@@ -23,6 +24,12 @@ ADDITIONS = [
         "models/cross_sections/cardioid.py",
         "models/cross_sections/registry.py",
         "from pdvg_service.engine.models.cross_sections.cardioid import CardioidRcs",
+    ),
+    (
+        "beacon.py",
+        "models/sensors/beacon.py",
+        "models/sensors/registry.py",
+        "from pdvg_service.engine.models.sensors.beacon import Beacon",
     ),
 ]
 
@@ -69,3 +76,16 @@ def test_a_toy_cross_section_has_its_peak_found_between_samples(results):
     assert found["peak_risk"] == pytest.approx(-true.fun, rel=1e-6)
     assert found["peak_north"] == pytest.approx(true.x, abs=2)
     assert max(found["risk"]) < found["peak_risk"] / 2
+
+
+def test_a_toy_sensor_with_a_bias_settles_where_the_riccati_equation_does(results):
+    density, decay = 0.1**2, np.exp(-1 / 30)
+    transition = np.array([[1, 1, 0], [0, 1, 0], [0, 0, decay]])
+    noise = np.zeros((3, 3))
+    noise[:2, :2] = density * np.array([[1 / 3, 1 / 2], [1 / 2, 1]])
+    noise[2, 2] = 5.0**2 * (1 - decay**2)
+    settled = solve_discrete_are(transition.T, np.array([[1.0], [0.0], [1.0]]), noise, [[2.0**2]])
+    found = results["beacon"]
+    north = [found["position_north"], found["velocity_north"], found["beacon_bias"]]
+    assert north == pytest.approx(np.diag(settled), rel=1e-6)
+    assert found["position_east"] == pytest.approx(density * 1500**3 / 3, rel=1e-6)

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 from pdvg_service.engine.models.cross_sections.cardioid import CardioidRcs
+from pdvg_service.engine.models.sensors.beacon import Beacon
 
 from pdvg_service.engine.analysis.evaluation import evaluate
 from pdvg_service.engine.models.navigation import Imu, InitialUncertainty, Navigation
@@ -29,4 +30,15 @@ def cardioid():
     }
 
 
-print(json.dumps({"cardioid": cardioid()}))
+def beacon():
+    """Only the accelerometers' noise and the beacon act, on a flight that turns twice."""
+    aircraft = Aircraft(50.0, 0.0, 0.0, 0.01, 1e-3, CardioidRcs(0.2, 1.5))
+    exact, sensor = InitialUncertainty(0.0, 0.0, 0.0), Beacon(1.0, 2.0, 5.0, 30.0)
+    navigation = Navigation(Imu(0.1, 0.0, 0.0, 0.0), None, None, None, exact, (sensor,))
+    flight = fly(aircraft, Route(np.array([[0.0, 0.0], [2e4, 1e4], [1e4, 3e4], [4e4, 5e4]])))
+    sampling = Sampling(times=np.array([1500.0]), include_error_state=True)
+    found = evaluate(Scenario(aircraft, navigation), flight, sampling, Control())
+    return dict(zip(found.state_names, np.diag(found.error_state[0]), strict=True))
+
+
+print(json.dumps({"cardioid": cardioid(), "beacon": beacon()}))
