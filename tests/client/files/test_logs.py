@@ -82,6 +82,14 @@ LOGS = {
         backwards(rows('{unix},{iso},T1,"44.5,{lon}",{ft},49,90', [FR24])),
         "read backwards",
     ),
+    "Flightradar24, in milliseconds": (
+        rows('{unix}000,{iso},T1,"44.5,{lon}",{ft},49,90', [FR24]),
+        "as milliseconds since 1970",
+    ),
+    "PX4, through a spreadsheet": (
+        rows("{us};0;445.000.000;{lon7},0;{mm},0", ["timestamp;time_utc_usec;lat;lon;alt"]),
+        "",
+    ),
     "OpenSky": (rows("{late},abc123,44.5,{lon},T1,1,{m},{unix}", [OPENSKY]), ""),
     "OpenSky, barometric": (rows("{unix},abc123,44.5,{lon},T1,{m},,{unix}", [OPENSKY]), ""),
     "OpenSky, stale and unsorted": (
@@ -286,6 +294,7 @@ def test_igc_without_a_gnss_altitude(file):
         (kml(track("<when>2030-05-01T10:00:40Z</when>")), "line 1: the track has 5 times for 4"),
         (kml(track()).replace("10:00:10Z", "noon"), "line 3: '2030-05-01Tnoon' is not"),
         (kml(line_string("\n1,2\n3,4\n5,95")), "line 4: latitude 95"),
+        (rows("{unix};{iso};T1;44.5,{lon};9.850;49;90", [FR24.replace(",", ";")]), "ambiguous"),
         (timed_line(times=[1, 2]), "2 times for 4 positions"),
         (b"ULog\x01\x12\x35\x01", "ulog2csv"),
     ],
@@ -411,6 +420,14 @@ def test_numbered_tracks_are_not_courses(file):
     assert "#1 '2' (4 points), #2 '1' (4 points)" in refusal(pdvg.load_path, path)
     assert_is_the_flight(pdvg.load_path(path, choose="2"))
     assert_is_the_flight(pdvg.load_path(path, choose="#1"))
+
+
+def test_the_tracks_of_a_multitrack_that_overlap_are_two_flights(file):
+    both = (track().replace("44.5", "45") + track()).replace("</Placemark><Placemark>", "")
+    text = both.replace("<Placemark>", "<Placemark><gx:MultiTrack>")
+    path = file("t.kml", kml(text.replace("</Placemark>", "</gx:MultiTrack></Placemark>")))
+    assert "holds 2 paths" in refusal(pdvg.load_path, path)
+    assert_is_the_flight(pdvg.load_path(path, choose=2))
 
 
 def test_a_track_beside_a_route_can_be_chosen(file):

@@ -4,6 +4,7 @@ import numpy as np
 
 from pdvg.files._csv import columns
 from pdvg.files._csv.layout import GROUP, PAIRS, Layout
+from pdvg.files._csv.numbers import Column, Numbers
 from pdvg.files._csv.table import Table
 from pdvg.files._paths.reading import Candidate, Options, choose
 
@@ -35,7 +36,8 @@ def _filled_down(cells: list[str]) -> list[str]:
 
 def _is_course(table: Table, layout: Layout, column: int) -> bool:
     """Whether a column headed `track` is the course over the ground, and not a track's number."""
-    if columns.bare(table.header.headings[column]) != "track":
+    headings = table.header.headings
+    if columns.bare(headings[column]) != "track":
         return False
     track = _floats(table.cells(column))
     given = track[~np.isnan(track)]
@@ -46,7 +48,10 @@ def _is_course(table: Table, layout: Layout, column: int) -> bool:
     pair = next((pair for pair in PAIRS if pair[0] in layout.roles), None)
     if pair is None:
         return False
-    north, east = (_floats(table.cells(layout.roles[name].column)) for name in pair)
+    roles = [layout.roles[name] for name in pair]
+    position = [Column(headings[one.column], one.meaning, table.cells(one.column)) for one in roles]
+    numbers = Numbers(table.source, table.header.delimiter, table.lines, position)
+    north, east = (np.array(numbers.read(one, with_gaps=True)) for one in position)
     if pair[0] == "latitude_deg":
         east = np.unwrap(np.nan_to_num(east), period=360) * np.cos(np.radians(north))
     steps = np.diff(north), np.diff(east)

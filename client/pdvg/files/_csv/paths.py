@@ -1,7 +1,6 @@
 """A table as a route or, with a time column, a trajectory."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -35,10 +34,10 @@ def read(table: Table, options: Options) -> Reading:
     if timed:
         table = _rows_with_a_fix(table, layout)
     _note_unused_columns(table, layout, options)
-    columns = _columns(table, layout)
+    columns, values = _read_columns(table, layout)
     if timed:
-        units.scale_integers(table.source, layout, columns)
-    values = _values(table, columns)
+        units.scale_integers(table.source, layout, columns, values)
+    _check_degrees(table, values)
     return (_trajectory if timed else _route)(table, layout, options, columns, values)
 
 
@@ -94,40 +93,51 @@ def _note_unused_columns(table: Table, layout: Layout, options: Options) -> None
         table.source.warn(f"columns that are not used: {names}", table.header.line)
 
 
-def _columns(table: Table, layout: Layout) -> dict[str, Column]:
+def _read_columns(table: Table, layout: Layout) -> tuple[dict[str, Column], dict[str, list[float]]]:
+    """The columns that give the path, and their values, by field."""
     columns = {
         name: Column(table.header.headings[role.column], role.meaning, table.cells(role.column))
         for name, role in layout.roles.items()
     }
-    if both := columns.pop(POSITION, None):
-        pairs = [cell.split(",") for cell in both.cells]
-        for line, cell, pair in zip(table.lines, both.cells, pairs, strict=True):
-            if len(pair) != 2:
-                problem = f"{shown(cell)} is not latitude,longitude with decimal points"
-                raise table.source.error(f"column {shown(both.heading)}: {problem}", line)
-        for index, name in enumerate(PAIRS[1]):
-            cells = [pair[index].strip() for pair in pairs]
-            heading = f"{both.heading} ({name.removesuffix('_deg')})"
-            columns[name] = replace(
-                both, heading=heading, meaning=Meaning(name, 1, ""), cells=cells
-            )
-    return columns
-
-
-def _values(table: Table, columns: dict[str, Column]) -> dict[str, list[float]]:
-    source = table.source
-    numbers = Numbers(source, table.header.delimiter, table.lines, list(columns.values()))
+    position = columns.pop(POSITION, None)
+    numbers = Numbers(table.source, table.header.delimiter, table.lines, list(columns.values()))
     values = {
         name: numbers.read(column, with_gaps=name in _MAY_HAVE_GAPS)
         for name, column in columns.items()
     }
+    if position:
+        # Within their one cell these have decimal points, whatever the rest of the table has.
+        pair = _split_position(table, position)
+        numbers = Numbers(table.source, ",", table.lines, pair)
+        for column in pair:
+            columns[column.meaning.field] = column
+            values[column.meaning.field] = numbers.read(column)
+    return columns, values
+
+
+def _split_position(table: Table, both: Column) -> list[Column]:
+    pairs = [cell.split(",") for cell in both.cells]
+    for line, cell, pair in zip(table.lines, both.cells, pairs, strict=True):
+        if len(pair) != 2:
+            problem = f"{shown(cell)} is not latitude,longitude with decimal points"
+            raise table.source.error(f"column {shown(both.heading)}: {problem}", line)
+    return [
+        Column(
+            f"{both.heading} ({name.removesuffix('_deg')})",
+            Meaning(name, 1.0, ""),
+            [pair[index].strip() for pair in pairs],
+        )
+        for index, name in enumerate(PAIRS[1])
+    ]
+
+
+def _check_degrees(table: Table, values: dict[str, list[float]]) -> None:
     if "latitude_deg" in values:
         rows = zip(table.lines, values["latitude_deg"], values["longitude_deg"], strict=True)
         values["longitude_deg"] = [
-            place(source, Spot(line), latitude, longitude).longitude
+            place(table.source, Spot(line), latitude, longitude).longitude
             for line, latitude, longitude in rows
         ]
-    return values
 
 
 def _trajectory(
@@ -144,6 +154,8 @@ def _trajectory(
     track = Track(table.source, arrays, lambda row: Spot(table.lines[row]))
     track.drop_zeros()
     is_scaled = units.has_no_unit(clock) and units.scale_clock(track, clock)
+    if log and clock.meaning.unit == "s" and "time_s" not in layout.named:
+        units.scale_epoch(track, clock)
     if clock.holds_times_of_day:
         track.pass_midnight()
     if log is None:

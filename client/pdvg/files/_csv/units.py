@@ -1,17 +1,16 @@
 """The units of a log's columns, where neither the headings nor the user give them."""
 
-import re
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from pdvg.files._csv.columns import Meaning
-from pdvg.files._csv.layout import COLUMN_FLAG, Layout
-from pdvg.files._csv.numbers import Column, is_missing
+from pdvg.files._csv.columns import LENGTHS, Meaning
+from pdvg.files._csv.layout import COLUMN_FLAG, PAIRS, Layout
+from pdvg.files._csv.numbers import Column
 from pdvg.files._io.input import Source, listed, shown
 from pdvg.files._paths.tracks import Track
 
-_WHOLE = re.compile(r"[-+]?[0-9]{1,10}")
 # In degrees times 10^7 this is 0.01°, and as plain degrees it is no angle.
 _LEAST_SCALED_ANGLE = 100_000
 _CLOCKS = (("milliseconds", 1e-3), ("microseconds", 1e-6), ("nanoseconds", 1e-9))
@@ -20,41 +19,51 @@ _LEAST_TOP_SPEED_MPS = 0.5
 # No position is logged more than 250 times a second.
 _LEAST_STEP_S = 0.004
 _STRETCHES = 20
+# The years 1985 to 2286.
+_EPOCH_S = (5e8, 1e10)
 
 
 def has_no_unit(column: Column) -> bool:
     return column.meaning.unit in ("", "msl", "amsl", "utc") and not column.holds_moments
 
 
-def scale_integers(source: Source, layout: Layout, columns: dict[str, Column]) -> None:
+def scale_integers(
+    source: Source, layout: Layout, columns: dict[str, Column], values: dict[str, list[float]]
+) -> None:
     """Autopilots log degrees times 10^7, and beside them the altitude in mm (ArduPilot: cm)."""
-    angles = [columns.get("latitude_deg"), columns.get("longitude_deg")]
-    pair = [column for column in angles if column and has_no_unit(column) and _is_whole(column)]
-    if len(pair) < 2 or not _are_scaled(*pair):
+
+    def is_whole(name: str) -> bool:
+        if name not in columns or not has_no_unit(columns[name]):
+            return False
+        return all(value.is_integer() or math.isnan(value) for value in values[name])
+
+    def rescale(name: str, scale: float, unit: str) -> str:
+        columns[name] = replace(columns[name], meaning=Meaning(name, scale, unit))
+        values[name] = [value * scale for value in values[name]]
+        return shown(columns[name].heading)
+
+    if not all(map(is_whole, PAIRS[1])):
         return
-    for column in pair:
-        name = column.meaning.field
-        columns[name] = replace(column, meaning=Meaning(name, 1e-7, "dege7"))
-    said = f"{shown(pair[0].heading)} and {shown(pair[1].heading)} are read as degrees times 10^7"
+    north, east = (max(map(abs, values[name])) for name in PAIRS[1])
+    if max(north, east) < _LEAST_SCALED_ANGLE or north > 90e7 or east > 360e7:
+        return
+    both = " and ".join(rescale(name, 1e-7, "dege7") for name in PAIRS[1])
+    said = f"{both} are read as degrees times 10^7"
     is_ardupilot = layout.log is not None and layout.log.name == "ArduPilot"
-    if (altitude := columns.get("altitude_m")) and has_no_unit(altitude) and _is_whole(altitude):
-        unit, scale = ("cm", 0.01) if is_ardupilot else ("mm", 0.001)
-        columns["altitude_m"] = replace(altitude, meaning=Meaning("altitude_m", scale, unit))
-        said += f", and {shown(altitude.heading)} as {unit}"
+    if is_whole("altitude_m"):
+        unit = "cm" if is_ardupilot else "mm"
+        said += f", and {rescale('altitude_m', LENGTHS[unit], unit)} as {unit}"
     if layout.log is None or is_ardupilot:  # The others' formats define these units.
         source.warn(f"{said}; {COLUMN_FLAG} gives other units")
 
 
-def _is_whole(column: Column) -> bool:
-    return all(_WHOLE.fullmatch(cell) or is_missing(cell) for cell in column.cells)
-
-
-def _are_scaled(latitude: Column, longitude: Column) -> bool:
-    north, east = (
-        max((abs(int(cell)) for cell in column.cells if not is_missing(cell)), default=0)
-        for column in (latitude, longitude)
-    )
-    return max(north, east) >= _LEAST_SCALED_ANGLE and north <= 90e7 and east <= 360e7
+def scale_epoch(track: Track, column: Column) -> None:
+    """A log counts seconds since 1970, but a program that saved it again may count finer."""
+    for name, scale in _CLOCKS:
+        if _EPOCH_S[0] < track.time[0] * scale < _EPOCH_S[1]:
+            track.columns["time_s"] = (track.time - track.time.min()) * scale
+            track.source.warn(f"{shown(column.heading)} is read as {name} since 1970")
+            return
 
 
 def scale_clock(track: Track, column: Column) -> bool:

@@ -148,7 +148,20 @@ def _tracks(found: list[Geometry]) -> list[_Path]:
         return track.parents[0] if track.parents[0].tag == "MultiTrack" else track.element
 
     parts = [part for part in map(_track, found) if part.places]
-    return [_path(group[0].geometry.name, group) for group in _grouped(parts, whole)]
+    flights: list[list[_Part]] = []
+    for group in _grouped(parts, whole):
+        flights += [[part] for part in group] if _overlap_in_time(group) else [group]
+    return [_path(flight[0].geometry.name, flight) for flight in flights]
+
+
+def _overlap_in_time(segments: list[_Part]) -> bool:
+    """If so, they are flights of their own, and not the pieces of one."""
+    if len(segments) == 1:
+        return False
+    source = segments[0].geometry.source
+    ends = [_moment(source, part.times[end]) for part in segments if part.times for end in (0, -1)]
+    times = tracks.elapsed(source, ends)
+    return times != sorted(times)
 
 
 def _track(geometry: Geometry) -> _Part:

@@ -13,7 +13,7 @@ from pdvg.files._mavlink.mission import Item, Mission
 from pdvg.files._paths.places import Place, place
 from pdvg.files._zones.zone import Zone
 
-_SURVEYS = ("survey", "CorridorScan")
+_SURVEYS = ("survey", "Survey", "CorridorScan")
 _LANDING_PATTERNS = {"fwLandingPattern": commands.LAND, "vtolLandingPattern": commands.VTOL_LAND}
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
+from pdvg._display import counted
 from pdvg.files._io.input import Source, Spot, listed, shown
 from pdvg.files._zones.zone import Zone
 from pdvg.v1.geometry_pb2 import Point
@@ -72,7 +73,7 @@ def choose(source: Source, options: Options, candidates: Sequence[Candidate[T]])
         count = f"{len(matches)} paths" if matches else "no path"
         problem = f"has {count} called {shown(options.choose)}; it holds"
     names = [
-        f"#{number} {shown(one.name) if one.name else 'unnamed'} ({one.points} points)"
+        f"#{number} {shown(one.name) if one.name else 'unnamed'} ({counted(one.points, 'point')})"
         for number, one in enumerate(candidates, 1)
     ]
     raise source.error(
