@@ -16,7 +16,6 @@ from opentelemetry.sdk.trace import TracerProvider
 import pdvg
 from pdvg.v1 import planner_service_pb2 as pb
 from pdvg_service.server import tracing
-from pdvg_service.server.settings import SettingsError
 from pdvg_service.server.spans import SPANS_PER_STAGE
 from tests.operations import ROUTE, SCENARIO, SHORT_ROUTE
 from tests.server.support import raw_channel, start
@@ -194,6 +193,10 @@ def test_the_standard_variables_decide(variables, exporters):
 
 
 @pytest.mark.parametrize("name", ["OTEL_TRACES_EXPORTER", "OTEL_EXPORTER_OTLP_PROTOCOL"])
-def test_a_variable_that_cannot_be_honoured_is_named(name):
-    with pytest.raises(SettingsError, match=f"{name}: must be .* not 'other'"):
-        tracing.wanted_exporters({ENDPOINT: "given", name: "other"})
+def test_a_variable_that_cannot_be_honoured_is_logged(name, collector, monkeypatch, caplog):
+    monkeypatch.setenv(ENDPOINT, collector.endpoint)
+    monkeypatch.setenv(name, "other")
+    with tracing.from_environment() as traces:
+        assert not traces.is_on
+    [record] = [each for each in caplog.records if each.msg == "tracing_not_started"]
+    assert record.fields["message"].startswith(f"{name}: must be")

@@ -19,7 +19,6 @@ from opentelemetry.sdk.trace.export import BatchSpanProcessor, ConsoleSpanExport
 import pdvg
 from pdvg_service.engine.types.control import Control
 from pdvg_service.server import logs
-from pdvg_service.server.settings import SettingsError
 from pdvg_service.server.tracing import CallTrace, Headers, Tracing
 
 SPANS_PER_STAGE = 50
@@ -39,13 +38,10 @@ _SERVER_FAULTS = (
 def exporting(exporters: list[str]) -> Iterator[Tracing]:
     """The library reads the endpoint, headers, sampler and the rest from the environment."""
     ours = Resource({"service.name": "pdvg", "service.version": pdvg.__version__})
-    try:
-        resource = Resource.create().merge(ours).merge(OTELResourceDetector().detect())
-        provider = TracerProvider(resource=resource, shutdown_on_exit=False)
-        for name in exporters:
-            provider.add_span_processor(BatchSpanProcessor(_exporter(name)))
-    except Exception as error:  # The library has no one kind of error for a bad variable.
-        raise SettingsError(f"the OTEL_* variables cannot be used: {error}") from None
+    resource = Resource.create().merge(ours).merge(OTELResourceDetector().detect())
+    provider = TracerProvider(resource=resource, shutdown_on_exit=False)
+    for name in exporters:
+        provider.add_span_processor(BatchSpanProcessor(_exporter(name)))
     try:
         yield _SpanTracing(provider.get_tracer("pdvg", pdvg.__version__))
     finally:

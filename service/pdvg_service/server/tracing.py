@@ -3,15 +3,16 @@
 OpenTelemetry is imported only if the environment asks for tracing; `spans.py` then takes over.
 """
 
+import logging
 import os
 import re
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import grpc
 
 from pdvg_service.engine.types.control import Control
-from pdvg_service.server.settings import SettingsError
+from pdvg_service.server import logs
 
 Headers = Callable[[str], str]
 """Gives the value of a call's header by its name, or an empty string."""
@@ -50,13 +51,20 @@ class Tracing:
 
 @contextmanager
 def from_environment() -> Iterator[Tracing]:
-    """Raises SettingsError for a variable that it cannot honour. Leaving sends the last spans."""
-    if not (exporters := wanted_exporters(os.environ)):
-        yield Tracing()
-        return
-    from pdvg_service.server import spans
+    """The tracing that the variables ask for. Leaving the block sends the last spans.
 
-    with spans.exporting(exporters) as tracing:
+    A cluster often sets these variables for all its programs alike. So one that cannot be honoured
+    is logged and leaves tracing off, as OpenTelemetry asks, and does not stop the server.
+    """
+    with ExitStack() as stack:
+        tracing = Tracing()
+        try:
+            if exporters := wanted_exporters(os.environ):
+                from pdvg_service.server import spans
+
+                tracing = stack.enter_context(spans.exporting(exporters))
+        except Exception as error:  # The library has no one kind of error for a bad variable.
+            logs.log(logging.WARNING, "tracing_not_started", message=str(error))
         yield tracing
 
 
@@ -69,7 +77,7 @@ def wanted_exporters(environment: Mapping[str, str]) -> list[str]:
 
     def check(name: str, value: str, known: tuple[str, ...]) -> None:
         if value not in known:
-            raise SettingsError(f"{name}: must be {' or '.join(known)}, not {value!r}")
+            raise ValueError(f"{name}: must be {' or '.join(known)}, not {value!r}")
 
     _, listed = first_set("OTEL_TRACES_EXPORTER")
     _, endpoint = first_set("OTEL_EXPORTER_OTLP_TRACES_ENDPOINT", "OTEL_EXPORTER_OTLP_ENDPOINT")
