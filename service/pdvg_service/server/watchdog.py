@@ -31,6 +31,7 @@ class Watchdog:
         self._woken = threading.Event()
         self._stopped = False
         self._rounds_over = 0
+        self._measured_at = time.monotonic()
 
     def watch(self, receive_s: float, send_s: float, most: int | None = None) -> Transfers:
         """A new set of transfers, which the watchdog holds to these timeouts."""
@@ -48,9 +49,10 @@ class Watchdog:
         while not self._stopped:
             self._woken.clear()
             try:
-                if self._is_idle() and not self._woken.wait(_IDLE_ROUND_S):
-                    self._memory.measure_idle_process()
-                    continue
+                if self._is_idle():
+                    self._measure_now_and_then()
+                    if not self._woken.wait(_IDLE_ROUND_S):
+                        continue
                 time.sleep(_ROUND_S)
                 for transfers in self._watched:
                     transfers.end_the_late()
@@ -59,6 +61,12 @@ class Watchdog:
             except Exception as error:  # Without this thread, no limit would hold any more.
                 logs.log(logging.ERROR, "watchdog_failed", **logs.describe(error))
                 time.sleep(_IDLE_ROUND_S)
+
+    def _measure_now_and_then(self) -> None:
+        """The process grows as it loads what calls need, which must not be blamed on later ones."""
+        if time.monotonic() >= self._measured_at + _IDLE_ROUND_S:
+            self._memory.measure_idle_process()
+            self._measured_at = time.monotonic()
 
     def _is_idle(self) -> bool:
         return self._admission.is_idle() and not any(each.under_way() for each in self._watched)
