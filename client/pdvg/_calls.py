@@ -120,6 +120,8 @@ class Attempts:
         if isinstance(error, PdvgError):
             return error
         typed = typed_error(error, self._spec.label, self._timeout)
+        if error.code() is grpc.StatusCode.UNIMPLEMENTED:
+            return _outdated.missing_rpc(self.request, self._spec.label) or typed
         # "No route" is as wrong as a plan, if the server has ignored what would have opened one.
         judged = isinstance(typed, InvalidRequestError | PlanningError) and error.code() in (
             grpc.StatusCode.INVALID_ARGUMENT,

@@ -28,9 +28,7 @@ def refuses_unknown_fields(metadata: Iterable[Any] | None) -> bool:
 
 def what_was_ignored(request: Message, server: str) -> OutdatedServerError | None:
     """The error to raise in place of the first release's answer to `request`, if that is unsafe."""
-    try:
-        old_type = _first_contract().FindMessageTypeByName(request.DESCRIPTOR.full_name)
-    except KeyError:
+    if not (old_type := _first_type(request.DESCRIPTOR.full_name)):
         return None  # The whole RPC is new, so it was not the first release that answered it.
     data = request.SerializeToString()
     as_read = message_factory.GetMessageClass(old_type).FromString(data)
@@ -46,6 +44,24 @@ def what_was_ignored(request: Message, server: str) -> OutdatedServerError | Non
         reason=REASON,
         fields=[(path, f"{problem}, which is too old") for path, problem in fields],
     )
+
+
+def missing_rpc(request: Message, server: str) -> OutdatedServerError | None:
+    """The error to raise for UNIMPLEMENTED, if the RPC has been added since the first release."""
+    name = request.DESCRIPTOR.full_name
+    if not name.startswith("pdvg.") or _first_type(name):
+        return None
+    rpc = request.DESCRIPTOR.name.removesuffix("Request")
+    message = f"the server at {server} is too old to have the RPC {rpc}; upgrade the server"
+    return OutdatedServerError(message, reason=REASON)
+
+
+def _first_type(name: str) -> Any:
+    """The descriptor of a message in the first contract, or None if that has no such message."""
+    try:
+        return _first_contract().FindMessageTypeByName(name)
+    except KeyError:
+        return None
 
 
 @cache

@@ -17,6 +17,7 @@ import pytest
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 
 import pdvg
+from pdvg._outdated import missing_rpc
 from pdvg._protobuf import is_repeated
 from pdvg.v1 import planner_service_pb2 as pb
 from tests.client.test_clients import Blocking
@@ -250,6 +251,17 @@ def test_every_field_added_since_is_noticed_by_its_name(released_contract, old_s
                 setattr(message, field.name, type(field.default_value)(1))
             with pytest.raises(pdvg.OutdatedServerError, match=rf"\.{field.name}\b"):
                 client.evaluate_path(scenario, SHORT_ROUTE)
+
+
+def test_every_rpc_added_since_is_known_to_be_missing(released_contract, old_server):
+    released = released_contract.FindServiceByName(SERVICE.full_name).methods_by_name
+    with pdvg.Client(old_server) as client:
+        for method in SERVICE.methods:
+            request = message_factory.GetMessageClass(method.input_type)()
+            assert bool(missing_rpc(request, old_server)) == (method.name not in released)
+            if method.name not in released and not method.server_streaming:
+                with pytest.raises(pdvg.OutdatedServerError, match=method.name):
+                    client._unary(method.name, client._attempts(request, None, None))
 
 
 def test_among_replicas_the_call_goes_on_to_one_that_understands_it(old_server, server_address):
