@@ -31,6 +31,8 @@ def warm_up(*, monte_carlo: bool = True) -> None:
     evaluate(scenario, flight, sampling, control)
     error_budget(scenario, flight, control, series=sampling)
     plan(scenario, PlanningTask(route.waypoints[::2]), sampling, control)
+    into_a_corner = np.array([[3000.0, 3000.0], [4000.0, 4000.0], [3000.0, 3100.0]])
+    plan(scenario, PlanningTask(into_a_corner), sampling, control)  # This needs the lattice.
     mark_cached(monte_carlo=False)
     if monte_carlo:
         fly(scenario.aircraft, Trajectory(np.arange(2.0), np.eye(2, 3)))  # Imports scipy.

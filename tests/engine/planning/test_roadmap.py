@@ -11,8 +11,9 @@ import shapely
 from pdvg_service.engine.airspace.edges import edges_of
 from pdvg_service.engine.analysis.risk import exposure_of
 from pdvg_service.engine.planning.detection_range import NO_RADARS
+from pdvg_service.engine.planning.outages import DriftCurve
 from pdvg_service.engine.planning.refined.roadmap import search
-from pdvg_service.engine.planning.refined.roadmap.drift_limits import DriftCurve, limit_links
+from pdvg_service.engine.planning.refined.roadmap.drift_limits import limit_links
 from pdvg_service.engine.planning.refined.roadmap.graph import graph_of
 from pdvg_service.engine.types.control import Control
 from tests.engine.support import example

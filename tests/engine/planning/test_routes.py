@@ -8,33 +8,19 @@ from scipy.optimize import brentq
 
 from benchmarks.fields import make_field
 from benchmarks.routes import CLOSE, passes_dense_check, score
-from pdvg_service.engine.models.cross_sections.constant import ConstantRcs
 from pdvg_service.engine.models.cross_sections.ellipsoid import EllipsoidRcs
 from pdvg_service.engine.models.navigation import INDUSTRIAL_IMU, TACTICAL_IMU, Navigation
 from pdvg_service.engine.models.radar import radar_table, slant_range
-from pdvg_service.engine.planning import plan
 from pdvg_service.engine.planning.corners import MAX_TURN, made_flyable
 from pdvg_service.engine.planning.draft import FREE, STOP, Draft
 from pdvg_service.engine.trajectory import fly
 from pdvg_service.engine.trajectory.route import measure_legs
-from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.errors import PlanningFailed, PlanningReason
-from pdvg_service.engine.types.inputs import PlannerMethod, PlanningTask, Route, Sampling
+from pdvg_service.engine.types.inputs import PlannerMethod, Route
 from pdvg_service.engine.types.scenario import Limit, Region, RiskMeasure, Scenario
 from tests.engine import plain
+from tests.engine.planning.helpers import PDVG, REFINED, SPHERE, planned
 from tests.engine.support import AIRCRAFT, DRONE, EXAMPLES, box, example, radar, reference, run
-
-PDVG, REFINED = PlannerMethod.PDVG, PlannerMethod.REFINED
-SPHERE = replace(AIRCRAFT, rcs=ConstantRcs(0.112))
-
-
-def planned(scenario, stops, method=REFINED, **options):
-    return plan(
-        scenario,
-        PlanningTask(np.array(stops, dtype=float), method, **options),
-        Sampling(),
-        Control(),
-    )
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

@@ -40,6 +40,11 @@ def setback(aircraft: Aircraft, turn: float) -> float:
     return fillet(abs(float(turn)), *turn_limits(aircraft))[2]
 
 
+def is_well_formed(legs: Legs) -> bool:
+    """Whether every fillet fits, and no corner is too sharp for a plan."""
+    return legs.flyable and bool(np.abs(legs.turns).max() <= TURN_TOLERANCE * MAX_TURN)
+
+
 def merged(draft: Draft, legs: Legs, leg: int) -> Draft:
     """The corners at both ends of a leg as one, where the legs beside it meet.
 

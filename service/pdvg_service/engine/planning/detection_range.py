@@ -13,9 +13,10 @@ from pdvg_service.engine.airspace.edges import Point, nearest
 from pdvg_service.engine.analysis.risk import Exposure, observe, risk_of
 from pdvg_service.engine.compiled.jit import inner, kernel
 from pdvg_service.engine.compiled.lookup import cell_of
-from pdvg_service.engine.filter.snapshot import SNAPSHOT, set_pose
+from pdvg_service.engine.filter.snapshot import SNAPSHOT, Snapshot, set_pose
 from pdvg_service.engine.models.cross_sections.pattern import cross_sections
-from pdvg_service.engine.types.arrays import Floats, Records
+from pdvg_service.engine.models.radar import RadarRecord
+from pdvg_service.engine.types.arrays import Floats, Ints, Records
 from pdvg_service.engine.types.scenario import Aircraft
 
 _SECTORS = 360
@@ -33,7 +34,13 @@ _RANGE_ITERATIONS, _RANGE_TOLERANCE = 8, 1e-2
 _SIGMA_TOLERANCE = 1e-4
 """A smaller change in σ_lnS is not worth solving for the allowed S again."""
 _LARGEST_SIGMA = 2.0
-"""σ_lnS is held to this. It is unbounded on a null of the pattern, which is passed in a moment."""
+"""σ_lnS is held to this, which keeps that iteration stable. Nulls have a search of their own."""
+_STEEP_SLOPE = 2.0
+"""Of ln(rcs), per radian. A gentler minimum adds too little to σ_lnS to be a null."""
+_NULL_SURROUNDINGS, _NULL_PRECISION = 0.02, 1e-5
+"""Radians: the first and last steps of the search for a null, which pitch moves off its azimuth."""
+_FARTHEST_NULL, _NULL_BISECTIONS = 4.0, 10
+"""A null's range is sought up to this many times the radar's longest, to within about 0.5%."""
 _NEAREST_GROUND_RANGE = 0.05
 """As a share of the height above the radar. Overhead, the bearing has no meaning."""
 
@@ -74,9 +81,14 @@ def detection_ranges(exposure: Exposure, aircraft: Aircraft, target: float) -> D
     ranges = np.empty((len(exposure.radars), len(bearings)))
     down, pitch = -float(aircraft.altitude), float(aircraft.pitch)
     _fill_ranges(exposure, target, down, pitch, bearings, np.zeros(1, SNAPSHOT), ranges)
+    nulls = _nulls(exposure, bearings)
+    _widen_at_nulls(exposure, target, down, pitch, bearings, nulls, np.zeros(1, SNAPSHOT), ranges)
+    return tabulated(exposure.radars["position"][:, :2].copy(), bearings, ranges)
+
+
+def tabulated(centres: Floats, bearings: Floats, ranges: Floats) -> DetectionRanges:
     offsets = ranges * np.sin(bearings)
     passing = np.column_stack([-offsets.min(axis=1), offsets.max(axis=1)])
-    centres = exposure.radars["position"][:, :2].copy()
     return DetectionRanges(centres, bearings, ranges, np.abs(offsets), ranges.max(axis=1), passing)
 
 
@@ -88,6 +100,13 @@ def _brightest_bearings(exposure: Exposure) -> Floats:
     order = np.lexsort((cross_sections(exposure.pattern, tried, 0.0)[:, 0], sector))
     brightest = tried[order[np.append(np.diff(sector[order]) > 0, True)]]
     return np.array(sorted({-math.pi, 0.0, math.pi, *brightest.tolist()}))
+
+
+def _nulls(exposure: Exposure, bearings: Floats) -> Ints:
+    """The indices of the bearings beside which the pattern has a steep minimum."""
+    rcs, slope, _ = cross_sections(exposure.pattern, bearings, 0.0).T
+    lowest = (rcs <= np.roll(rcs, 1)) & (rcs < np.roll(rcs, -1))
+    return np.flatnonzero(lowest & (np.abs(slope) > _STEEP_SLOPE))
 
 
 @inner
@@ -141,6 +160,61 @@ def _fill_ranges(
                 if abs(max(ground, least) - last) <= _RANGE_TOLERANCE * last:
                     break
             ranges[r, k] = ground
+
+
+@kernel
+def _widen_at_nulls(
+    exposure: Exposure,
+    target: float,
+    down: float,
+    pitch: float,
+    bearings: Floats,
+    nulls: Ints,
+    scratch: Records,
+    ranges: Floats,
+) -> None:
+    """S is least in a null, but σ_lnS is greatest there, and the risk can be at its highest. A
+    straight flight cannot avoid sweeping through one. Its range is found by bisection."""
+    for r, radar in enumerate(exposure.radars):
+        longest = 0.0
+        for ground in ranges[r]:
+            longest = max(longest, ground)
+        for k in nulls:
+            near, far = ranges[r, k], _FARTHEST_NULL * longest
+            for step in range(_NULL_BISECTIONS):
+                ground = math.sqrt(near * far) if step else near
+                risk = _risk_in_null(exposure, radar, down, pitch, bearings[k], ground, scratch[0])
+                if risk > target:
+                    near = ranges[r, k] = ground
+                elif step:
+                    far = ground
+                else:
+                    break
+
+
+@inner
+def _risk_in_null(
+    exposure: Exposure,
+    radar: RadarRecord,
+    down: float,
+    pitch: float,
+    bearing: float,
+    ground: float,
+    snapshot: Snapshot,
+) -> float:
+    """The risk at the very bottom of the null near a bearing, found by a pattern search."""
+    risk, dimmest, step = 0.0, math.inf, _NULL_SURROUNDINGS
+    while step > _NULL_PRECISION:
+        for tried in (bearing - step, bearing + step):
+            north = radar.position[0] - ground * math.cos(tried)
+            east = radar.position[1] - ground * math.sin(tried)
+            set_pose(snapshot, (north, east, down), (0.0, pitch, 0.0))
+            seen, log_sigma = observe(exposure, radar, snapshot)
+            if seen.rcs < dimmest:
+                bearing, dimmest = tried, seen.rcs
+                risk = risk_of(exposure, radar.voltage_threshold, seen.snr, log_sigma)
+        step /= 2
+    return risk
 
 
 @kernel

@@ -31,6 +31,9 @@ class Draft:
             np.concatenate([self.roles[:start], np.full(len(new), FREE), self.roles[end:]]),
         )
 
+    def reversed(self) -> "Draft":
+        return Draft(self.points[::-1].copy(), self.roles[::-1].copy())
+
     def distinct(self) -> "Draft":
         """The draft without the waypoints that repeat a neighbour. Stops are always kept."""
         close = leg_lengths(self.points) <= 2 * SAME_POINT

@@ -11,6 +11,8 @@ from pdvg_service.engine.analysis.risk import detections
 from pdvg_service.engine.filter.snapshot import SNAPSHOT
 from pdvg_service.engine.planning.detection_range import set_level_poses
 from pdvg_service.engine.planning.problem import Problem
+from pdvg_service.engine.planning.promises import broken_promise
+from pdvg_service.engine.planning.trial import Trial
 from pdvg_service.engine.types.arrays import Floats
 from pdvg_service.engine.types.errors import PlanningFailed, PlanningReason
 from pdvg_service.engine.types.scenario import Region
@@ -37,6 +39,18 @@ def check_stops(problem: Problem) -> None:
             raise blocked(problem, i, "is inside", names)
         if names := _radars_that_block(problem, stops[i], at_start=i == 0):
             raise blocked(problem, i, "is over the detection limit, on every heading, for", names)
+        if i in (0, len(stops) - 1) and (names := _regions_within_tolerance(problem, stops[i])):
+            raise blocked(problem, i, "is within the waypoint tolerance of", names)
+
+
+def _regions_within_tolerance(problem: Problem, stop: Floats) -> list[str]:
+    scenario, airspace, point = problem.scenario, problem.airspace, shapely.Point(stop)
+    regions, shapes = list(scenario.no_fly_zones), list(airspace.zones)
+    if scenario.planning_limits:
+        regions.append(scenario.planning_limits)
+        shapes.append(airspace.limits.boundary)
+    near = shapely.distance(np.array(shapes, dtype=object), point) < problem.task.waypoint_tolerance
+    return [regions[i].name for i in np.flatnonzero(near)]
 
 
 def ends_first(stops: Floats) -> tuple[int, ...]:
@@ -65,6 +79,17 @@ def no_route(
     return PlanningFailed(
         PlanningReason.NO_ROUTE, f"No valid route was found. {cause}", tuple(names)
     )
+
+
+def no_route_as_promised(
+    problem: Problem, polygons: Iterable[Region], valid: Trial
+) -> PlanningFailed:
+    """For when there is a valid route, but none that meets the task's other demands."""
+    names = _in_the_way(problem, polygons, ())
+    message = f"A valid route was found, but {broken_promise(problem, valid)}. No better one was."
+    if names:
+        message += f" In the way: {_listed(names)}."
+    return PlanningFailed(PlanningReason.NO_ROUTE, message, tuple(names))
 
 
 def iteration_limit(

@@ -14,11 +14,18 @@ from pdvg_service.engine.analysis.peaks import PeakSearch
 from pdvg_service.engine.filter.navigator import Filter
 from pdvg_service.engine.filter.snapshot import SNAPSHOT
 from pdvg_service.engine.filter.spans import SpanBlock, snapshots_at, span_blocks
+from pdvg_service.engine.planning.corners import is_well_formed
+from pdvg_service.engine.planning.displacements import (
+    WAYPOINTS_PER_FILLET,
+    WAYPOINTS_PER_LEG_FIT,
+    to_either_side,
+    to_every_corner,
+)
 from pdvg_service.engine.planning.draft import Draft
 from pdvg_service.engine.planning.trial import RiskPeaks, Trial
 from pdvg_service.engine.trajectory.fillet import STRAIGHT
 from pdvg_service.engine.trajectory.motion import Flight
-from pdvg_service.engine.trajectory.route import PIECES_PER_LEG, fly_legs, measure_legs
+from pdvg_service.engine.trajectory.route import PIECES_PER_LEG, Legs, fly_legs, measure_legs
 from pdvg_service.engine.types.arrays import Floats, Ints
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.errors import WorkLimitExceeded
@@ -36,6 +43,8 @@ _TURN_PER_PEAK = 0.15
 """Radians. A turn sweeps the radar across the pattern, so each such sector has its own peak."""
 _DRAFT_LEEWAY = 1.5
 """A draft may fly this many times the longest duration allowed, since it may yet be shortened."""
+_WAYPOINTS_PER_WORK, _PEAKS_PER_WORK, _SPANS_PER_WORK = 30, 130, 1500
+"""So many of each cost as much as the fixed part of a trial and its step, by a fit to timings."""
 _SECONDS_PER_HOUR = 3600
 
 
@@ -47,6 +56,9 @@ class Judge:
         """The highest risk that a plan may have."""
         self.trial_limit = self.limit * (1 - 2 * _PEAK_TOLERANCE)
         """The highest that a trial may show, allowing for the tolerance on its peaks."""
+        self.work = 0.0
+        """So far, in small trials. Unlike time, it is the same on every run and every machine."""
+        self._withstood: Legs | None = None
 
     def check_length(self, length: float, leeway: float = 1.0) -> None:
         """Raises WorkLimitExceeded if so many metres take longer to fly than the task allows."""
@@ -55,19 +67,46 @@ class Judge:
             hours, limit = seconds / _SECONDS_PER_HOUR, most / _SECONDS_PER_HOUR
             raise WorkLimitExceeded(f"The route takes {hours:.4g} h, and the limit is {limit:g} h.")
 
-    def fly(self, draft: Draft) -> Trial:
-        """Flies a draft, even an unflyable one, and notes what an optimiser needs to mend it."""
+    def fly(self, draft: Draft, tolerance: float = 0.0) -> Trial:
+        """Flies a draft, even an unflyable one, and notes what an optimiser needs to mend it.
+
+        With a `tolerance`, it also flies copies whose waypoints are moved that far to the side.
+        """
+        trial = self._fly(draft)
+        if not tolerance:
+            return trial
+        moved = to_either_side(trial.legs, tolerance)
+        copies = tuple(self._fly(Draft(points, draft.roles)) for points in moved)
+        return replace(trial, displaced=copies, valid=all(t.valid for t in (trial, *copies)))
+
+    def withstands_tolerance(self, trial: Trial) -> bool:
+        """Whether a valid route stays valid and flyable as its waypoints move by the tolerance."""
+        tolerance, legs, roles = self._task.waypoint_tolerance, trial.legs, trial.draft.roles
+        if not tolerance or legs is self._withstood:
+            return True
+        for points in to_every_corner(legs, tolerance, WAYPOINTS_PER_LEG_FIT):
+            if not measure_legs(self._scenario.aircraft, points).flyable:
+                return False
+        for points in to_every_corner(legs, tolerance, WAYPOINTS_PER_FILLET):
+            moved = self._fly(Draft(points, roles))
+            if moved.incursions or not moved.peak_risk <= self.trial_limit:
+                return False
+        self._withstood = legs
+        return True
+
+    def _fly(self, draft: Draft) -> Trial:
         aircraft, control = self._scenario.aircraft, self._control
         legs = measure_legs(aircraft, draft.points)
         flight = fly_legs(aircraft, legs)
         self.check_length(flight.length, _DRAFT_LEEWAY)
-        nav = self.evaluator.filter_on(flight)
-        peaks, peak_risk = self._risk_peaks(flight, nav)
+        peaks, peak_risk = self._risk_peaks(flight, self.evaluator.filter_on(flight))
         with control.stage("regions"):
             incursions = self.evaluator.airspace.violations(flight, control)
-        valid = legs.flyable and not incursions and peak_risk <= self.trial_limit
-        outages = nav.outages.reshape(-1, 2)
-        return Trial(draft, legs, flight, outages, peaks, peak_risk, incursions, valid)
+        valid = is_well_formed(legs) and not incursions and peak_risk <= self.trial_limit
+        self.work += (
+            1 + len(draft.points) / _WAYPOINTS_PER_WORK + len(peaks.risks) / _PEAKS_PER_WORK
+        )
+        return Trial(draft, legs, flight, peaks, peak_risk, incursions, valid)
 
     def confirm(self, trial: Trial) -> Trial | None:
         """The trial with its exact peak, if it passes the search that every evaluation makes."""
@@ -93,6 +132,7 @@ class Judge:
             peaks = search.span_peaks(block, floor, _PEAK_TOLERANCE)
             risks, times = peaks["risk"], peaks["time"]
             highest = max(highest, risks.max())
+            self.work += len(block.snapshots) / _SPANS_PER_WORK
             radar, span = _local_peaks(flight, block, risks, floor)
             snapshots = snapshots_at(nav, block, times[radar, span], control)
             found.append(RiskPeaks(radar, snapshots, risks[radar, span]))

@@ -1,6 +1,7 @@
 """What both planning methods work from: the stops, the geometry, and the candidates so far."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -10,6 +11,7 @@ from pdvg_service.engine.planning.detection_range import DetectionRanges, detect
 from pdvg_service.engine.planning.draft import STOP, Draft, leg_lengths
 from pdvg_service.engine.planning.free_space import FreeSpace, free_space_of
 from pdvg_service.engine.planning.judge import Judge
+from pdvg_service.engine.planning.outages import Outages
 from pdvg_service.engine.planning.trial import Trial
 from pdvg_service.engine.trajectory.route import distinct_waypoints
 from pdvg_service.engine.types.arrays import Floats
@@ -56,6 +58,20 @@ class Problem:
     @cached_property
     def free_space(self) -> FreeSpace:
         return free_space_of(self.airspace.free)
+
+    @cached_property
+    def outages(self) -> Outages:
+        return Outages(
+            self.scenario, self.airspace, self.navigator, self.direct_length, self.control
+        )
+
+    def reversed(self) -> "Problem":
+        """From the goal to the start. Its candidates are reported to nobody."""
+        back = copy(self)
+        back.task = replace(self.task, stops=self.task.stops[::-1].copy())
+        back.direct = self.direct.reversed()
+        back.stops, back.candidates, back._on_candidate = back.direct.points, [], None
+        return back
 
     def radar_names(self, radars: list[int]) -> list[str]:
         return [self.scenario.radars[r].name for r in radars]

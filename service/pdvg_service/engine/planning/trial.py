@@ -32,13 +32,13 @@ class Trial:
     draft: Draft
     legs: Legs
     flight: Flight
-    outages: Floats
-    """(n, 2) the times at which the flight loses GPS and regains it."""
     peaks: RiskPeaks
     peak_risk: float
     incursions: list[Violation]
     """Into no-fly zones, and out of the planning limits."""
     valid: bool
+    displaced: tuple["Trial", ...] = ()
+    """Copies with their waypoints moved sideways, if these were asked for. All must be valid."""
 
     @cached_property
     def waypoint_times(self) -> Floats:

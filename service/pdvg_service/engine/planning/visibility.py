@@ -51,7 +51,8 @@ def _is_tangent(nodes: Vertices, i: int, north: float, east: float, slack: float
 
 
 @inner
-def _crosses(boundary: Edges, a: Point, b: Point) -> bool:
+def crosses(boundary: Edges, a: Point, b: Point) -> bool:
+    """Whether the straight line from a to b crosses any edge."""
     for run in range(len(boundary.boxes)):
         for i in run_near(boundary, run, a, b, BOX_MARGIN):
             c, d = edge(boundary, i)
@@ -89,7 +90,7 @@ def _find_links(
                 continue
             there = not is_detected(ranges, a, b, length)
             back = not is_detected(ranges, b, a, length)
-            if (there or back) and not _crosses(boundary, a, b):
+            if (there or back) and not crosses(boundary, a, b):
                 for clear, source, target in ((there, i, k), (back, k, i)):
                     if clear:
                         if count == len(links):

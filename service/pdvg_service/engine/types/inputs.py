@@ -55,3 +55,7 @@ class PlanningTask:
     max_iterations: int = 100
     max_duration: float = float("inf")
     """A candidate that flies longer raises WorkLimitExceeded."""
+    max_waypoints: int | None = None
+    """The stops count among them."""
+    waypoint_tolerance: float = 0.0
+    """Metres by which each waypoint may move, with the plan still valid and flyable."""

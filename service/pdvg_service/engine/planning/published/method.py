@@ -1,5 +1,7 @@
 """The published PDVG method: polygons round the radars grow until the shortest path is valid."""
 
+from collections import Counter
+
 import numpy as np
 import shapely
 
@@ -20,6 +22,8 @@ from pdvg_service.engine.types.scenario import Region
 
 _MERGED_TURN = 0.01
 """Radians. Gentler corners are merged, which changes the length by under a hundred-thousandth."""
+_MOST_SPLITS = 4
+"""A via point that still cuts a region after this many tries has no room to be flown through."""
 _GUARD_ROOM = 1.03
 """A guard is a polygon inside its circle, 2% smaller between vertices, so it is drawn larger."""
 _GUARD_SIDES_PER_QUADRANT = 4
@@ -36,7 +40,7 @@ def plan_published(problem: Problem) -> tuple[Trial, tuple[Region, ...]]:
     flown_through: list[Floats] = []
     violated: list[str] = []
     previous: Draft | None = None
-    for _ in range(problem.task.max_iterations):
+    for iteration in range(problem.task.max_iterations):
         control.planner_iterations += 1
         regions = tuple(
             Region(radar.name, polygon.vertices())
@@ -58,8 +62,10 @@ def plan_published(problem: Problem) -> tuple[Trial, tuple[Region, ...]]:
             return confirmed, regions
         if vias := _vias_cutting_regions(trial):
             flown_through += vias
+            if max(Counter(via.tobytes() for via in flown_through).values()) > _MOST_SPLITS:
+                raise no_route(problem, regions, [found.subject for found in trial.incursions])
             continue
-        grow_polygons(problem, trial, polygons)
+        grow_polygons(problem, trial, polygons, iteration)
         radars = problem.radar_names(trial.radars_over(problem.judge.trial_limit))
         new_guards = _guards(problem, trial, space)
         violated = radars + [incursion.subject for incursion in trial.incursions]

@@ -17,8 +17,10 @@ _LOWEST_PD = 1e-3
 """The paper's floor on the P_D to which a vertex is pushed."""
 _LOWEST_SHARE = 0.01
 """Under a low threshold, that floor gives way to this share of the threshold."""
-_LEAST_GROWTH = 1.001
-"""A push goes at least this many times as far as the point in violation, so none can stall."""
+_LEAST_GROWTH = 0.001
+"""A push goes past the point in violation by this share of its range, so none can stall."""
+_PATIENT_ITERATIONS, _ITERATIONS_TO_DOUBLE, _MOST_DOUBLINGS = 20, 2, 7
+"""The method seldom needs 20 iterations unless it is creeping. The share then grows to 13%."""
 _LEAST_STANDOFFS = 100
 """It also goes at least this many standoffs, which gives a polygon of no size a start."""
 _MEAN_AZIMUTHS = 3600
@@ -75,12 +77,17 @@ def initial_polygons(problem: Problem) -> list[RadarPolygon]:
     ]
 
 
-def grow_polygons(problem: Problem, trial: Trial, polygons: list[RadarPolygon]) -> None:
+def grow_polygons(
+    problem: Problem, trial: Trial, polygons: list[RadarPolygon], iteration: int
+) -> None:
     """At each peak in violation, pushes its radar's polygon to R(max(limit - m σ_pd, floor), rcs).
 
     That range can fall short of the aircraft: a banked turn, or the quantile measure, may be to
-    blame. So every push also goes past the point that was in violation.
+    blame. So every push also goes past the point that was in violation, and further as the
+    iterations mount: in a null of the pattern, the published range is no guide at all.
     """
+    late = np.clip((iteration - _PATIENT_ITERATIONS) / _ITERATIONS_TO_DOUBLE, 0, _MOST_DOUBLINGS)
+    growth = 1 + _LEAST_GROWTH * 2**late
     exposure, spacing = problem.exposure, 2 * math.pi / problem.task.polygon_vertices
     floor = min(_LOWEST_PD, exposure.threshold * _LOWEST_SHARE)
     over = trial.peaks.risks > problem.judge.trial_limit
@@ -94,7 +101,7 @@ def grow_polygons(problem: Problem, trial: Trial, polygons: list[RadarPolygon]) 
         pd = max(problem.judge.limit - exposure.multiple * sigma, floor)
         distance = max(
             _ground_range(problem, exposure.radars[r], pd, rcs),
-            _LEAST_GROWTH * math.hypot(north, east),
+            growth * math.hypot(north, east),
             _LEAST_STANDOFFS * problem.standoff,
         )
         polygons[r].push(math.atan2(east, north), distance, spacing)

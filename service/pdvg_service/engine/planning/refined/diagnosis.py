@@ -26,6 +26,14 @@ def near_miss(outcome: Outcome) -> float | None:
     return float(violated.radii.min()) if near else None
 
 
+def went_astray(outcome: Outcome) -> bool:
+    """Whether it failed by far more than its first guess did, with no drift to explain that."""
+    trial = outcome.trial
+    if trial.valid or outcome.pruned or math.isinf(outcome.drift_cost):
+        return False
+    return near_miss(outcome) is None and not trial.incursions
+
+
 def closed_gap(outcome: Outcome) -> Floats | None:
     """If the route is pinched between two obstacles: the (2, 2) ends of the line that joins them.
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from pdvg_service.engine.planning.draft import Draft
+from pdvg_service.engine.planning.draft import Draft, leg_lengths
 from pdvg_service.engine.planning.refined.roadmap.search import GraphPath
 
 
@@ -14,8 +14,12 @@ class _ClassRecord:
     """Its shortest route was found, or shown to be too long."""
     tried_with_drift: set[bool] = field(default_factory=set)
     """For the roadmaps from which it was tried: whether they counted drift."""
+    may_retry: bool = False
+    """Its last attempt showed nothing about the class itself."""
     last_roadmap: int = 0
-    """The number of the last of them."""
+    """The number of the last roadmap that it was tried from."""
+    first_guess: Draft | None = None
+    """The first that it was given."""
 
 
 class History:
@@ -37,7 +41,7 @@ class History:
         record = self._classes.get(path.signatures, _ClassRecord())
         if record.closed or record.last_roadmap == self._roadmap:
             return False
-        return self._retrying or self._with_drift not in record.tried_with_drift
+        return self._retrying or record.may_retry or self._with_drift not in record.tried_with_drift
 
     def is_new(self, draft: Draft) -> bool:
         return draft.points.tobytes() not in self._first_guesses
@@ -45,8 +49,17 @@ class History:
     def note_attempt(self, path: GraphPath, draft: Draft) -> None:
         self._first_guesses.add(draft.points.tobytes())
         record = self._classes.setdefault(path.signatures, _ClassRecord())
+        record.may_retry = False
         record.tried_with_drift.add(self._with_drift)
-        record.last_roadmap = self._roadmap
+        record.last_roadmap, record.first_guess = self._roadmap, record.first_guess or draft
+
+    def allow_retry(self, path: GraphPath) -> None:
+        self._classes[path.signatures].may_retry = True
 
     def close(self, path: GraphPath) -> None:
         self._classes[path.signatures].closed = True
+
+    def shortest_first_guesses(self) -> list[Draft]:
+        """One for each class that was attempted, shortest first."""
+        drafts = [record.first_guess for record in self._classes.values() if record.first_guess]
+        return sorted(drafts, key=lambda draft: leg_lengths(draft.points).sum())

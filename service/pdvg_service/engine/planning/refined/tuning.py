@@ -26,8 +26,21 @@ CIRCLING_SCALES = (0.93, 0.8)
 """Of the detection ranges. Each is tried if circling a radar can come at least half that near."""
 ABEAM = 0.3
 """Radians from the beam within which a radar lies while a route of corners circles it."""
-LAST_RESORT_SCALES = (0.965, 0.87, 0.75)
+LAST_RESORT_SCALES = (0.95, 0.87, 0.75)
 """Between and below the circling scales, for fresh first guesses when there is still no route."""
+SECOND_LOOK_SCALES, SECOND_LOOK_GAIN = (0.985, 0.965), 4e-3
+"""The rings on either side of a tight gap overlap, and have no common tangent. So rings that are
+a little smaller are searched too, for paths that are this share shorter than the best route."""
+SLIGHT_CIRCLING = 0.985
+"""The second of those scales is tried only if circling a radar can come nearer than this."""
+WIDE_SCALE = 1.5
+"""The very last resort. It starts the optimiser on a valid route where the ranges are too short."""
+REFUSAL_WORK = 500
+"""Small trials (see `Judge.work`) after which a search that has no route gives up. That is about
+half of the time allowed for a refusal, and the last attempt may run over. Once half of it is spent,
+each roadmap gets one attempt, so that all have a turn."""
+LEAST_ATTEMPTS = 4
+"""A large problem gets this many, whatever they cost."""
 DIMMEST_SCALE = 0.9
 """The last scale is this share of the dimmest bearing's range, since a bank may dim it further."""
 DRIFT_PASSES = ((1.3, 3e-4), (3.0, 3e-3))
@@ -40,6 +53,12 @@ RESPACED_TURNS = (0.12, 0.08)
 """Radians per corner when a near miss is tried again: one coarser than FINEST_TURN, one finer."""
 PINCH_RANGE, PINCH_METRES = 1e-3, 1.0
 """An obstacle presses on a failed route within this share of its range, plus these metres."""
+
+POLISHES, POLISH_GAIN = 3, 5e-4
+"""Where heading matters the optimiser converges slowly, so it is run again on the best route, up to
+this many times, while that saves this share of the length."""
+POLISH_WEIGHT = 0.1
+"""The first weight on length in those runs. A bold step is what ended the run before."""
 
 # --- The roadmap's nodes and links
 
@@ -65,25 +84,46 @@ ESCAPE_BERTH = 1.02
 MOST_ESCAPE_NODES = 20 * ESCAPE_HEADINGS
 """Bounds the roadmap's size when there are many via points."""
 
+# --- The lattice of positions and headings
+
+LATTICE_HASTE = 1.3
+"""The weight on the distance to go. The guide has chosen the route's class and the optimiser will
+shorten it, so the search may as well be quick."""
+LATTICE_GUIDES = 2
+"""The shortest of the disappointing first guesses that the lattice is searched along."""
+LATTICE_STATES = 60_000
+"""In one search among few radars. They take 10 MB."""
+LATTICE_WORK = 100
+"""What a search that uses all those states costs, in small trials."""
+RADARS_PER_STATE = 20
+"""Testing this many radars costs as much as the rest of a state, so there are then half as many."""
+LATTICE_CAUTION = ((1.0, 2), (1.05, 6))
+"""The scale of the detection ranges, and the degrees by which their lobes are spread. The lattice
+ignores bank and drift, so if its route fails, it is searched again with more caution."""
+STEP_PER_SETBACK = 0.5
+"""The shortest step, as a share of the setback of a right angle, which is about a turn radius."""
+STEP_PER_EXTENT = 0.05
+"""The longest step, as a share of the direct route or of the longest detection range."""
+OPEN_STEPS = 32
+"""It is at least this many shortest steps, for stops that are close but a long flight apart."""
+DISAPPOINTMENT = 3e-3
+"""A first guess has disappointed if the best route is this share longer than it was."""
+STRONG_LOBES = 0.6
+"""Heading matters if the dimmest bearing has under this share of the range of the brightest."""
+SHARP_TURN, FELT_SETBACK = 1.0, 2e-3
+"""It also matters if a corner does not fit, or if one is sharper than this many radians and a
+setback is over this share of the route."""
+LATTICE_EXCESS = 0.08
+"""Its path may be this share longer than the best route, since optimising can take that off."""
+
 # --- Drift, and the fixes that undo it
 
-FIXES_TO_SETTLE = 3
-"""Fixes to get on the way out of an outage, and again on the way back. The first corrects only
-position; velocity and tilt take a few."""
 FIX_NODES_PER_OUTAGE, FIX_NODES_PER_ROUTE = 32, 40
 """Fix nodes are no further apart than this fraction of their outline, or of the direct route."""
 MOST_FIX_NODES = 300
 """They link in every direction, so the roadmap grows with the square of this."""
 OUTLINE_DETAIL = 50
 """Details of an outline that are this many times smaller than the nodes' spacing are ignored."""
-SETTLING_TIME = 600.0
-"""Seconds of fixes before the outage from which drift is estimated, to calibrate the IMU."""
-DRIFT_CURVE_LENGTHS = 2
-"""That outage is this many times as long as the direct route, to cover detours."""
-DRIFT_CURVE_POINTS = 200
-"""Spaced geometrically, they are a few percent apart, and so need no interpolation."""
-DRIFT_POWER = 2.5
-"""Position sigma grows about as this power of time: 2 from tilt, and 3 from gyro bias."""
 NEGLIGIBLE_DRIFT = 1e-4
 """The share of the range below which drift is left out of a constraint's gradient."""
 DRIFT_TO_BLAME = 1e-3
@@ -211,3 +251,14 @@ SMOOTHING_SAMPLES = 15
 """The window that smooths its corners: 0.3 of the range, which spans about three of them."""
 IGNORED_TURNING = 0.05
 """The share of one corner's angle that is too little to earn a waypoint."""
+
+# --- Finishing a route for max_waypoints and waypoint_tolerance
+
+THINNING_ROUND = 0.65
+"""The share of its waypoints that a route keeps in each round of thinning."""
+DROPPING_COST = 4.0
+"""What dropping a corner costs, in units of the length that it saves. On a regular polygon this
+ranks it just behind merging, which needs no repair."""
+TOLERANCE_PASSES = ((1.1, 1.0), (1.6, 1.0), (1.1, 0.5), (2.5, 0.5), (1.3, 0.25))
+"""Tried in turn: the multiple of the tolerance for which to optimise, and the share of the
+waypoints to keep. A displacement bends short legs most, so fewer and longer ones may be needed."""

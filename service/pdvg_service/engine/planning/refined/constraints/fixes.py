@@ -22,21 +22,16 @@ _JUST_OFF = 1e-3
 """The share of the way from an edge to a waypoint at which to test which side it faces."""
 
 
-def fix_depth(problem: Problem) -> float:
-    """Metres to fly out of an outage, and as many back, for the few fixes that undo the drift."""
-    gps = problem.scenario.navigation.gps
-    return tuning.FIXES_TO_SETTLE * problem.aircraft.speed * gps.period if gps else 0.0
-
-
 def fix_constraints(problem: Problem, trial: Trial) -> list[Constraints]:
     """A corner of angle Δ flies d metres either side of its tip, out of an outage, if the tip is
     d sin(Δ/2) outside it, and further by as much as the fillet misses the tip."""
-    fixes, denied = np.flatnonzero(trial.draft.roles == FIX), problem.airspace.denied
-    if not problem.scenario.navigation.gps or not len(fixes):
+    fixes, outages = np.flatnonzero(trial.draft.roles == FIX), problem.outages
+    if not len(fixes):
         return []
     incidence = np.maximum(np.sin(np.abs(trial.legs.turns[fixes]) / 2), tuning.LEAST_FIX_INCIDENCE)
-    depth = trial.misses(fixes) + fix_depth(problem) * incidence
-    outage, edges = denied.shapes[0], denied.edges
+    sources = outages.nearest_sources(trial.draft.points[fixes])
+    depth = trial.misses(fixes) + outages.depths[sources] * incidence
+    outage, edges = outages.area.shapes[0], outages.area.edges
     return [
         waypoint_constraints(trial, fixes, outage, edges, depth, inside=False),
         *(_facing_edges(trial, waypoint, outage, edges) for waypoint in fixes.tolist()),

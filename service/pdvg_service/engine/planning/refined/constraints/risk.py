@@ -25,16 +25,18 @@ def risk_constraints(problem: Problem, trial: Trial, target: float) -> tuple[Con
     peaks = linearised_peaks(problem.exposure, target, motion, points, limits, radars, snapshots)
     gradients = corner_gradients(len(points), peaks["corner"], peaks["gradient"])
     times, drift = snapshots["time"], np.zeros(len(peaks))
-    if gps := problem.scenario.navigation.gps:
-        for entry, exit in trial.outages.tolist():
-            unaided = np.flatnonzero((times > entry + gps.period) & (times <= exit + gps.period))
-            drift[unaided] = peaks["drift"][unaided]
-            felt = unaided[drift[unaided] > tuning.NEGLIGIBLE_DRIFT * peaks["range"][unaided]]
-            if len(felt):
-                at_exit = (times[felt] >= exit - gps.period) & (exit < trial.flight.duration)
-                gradients[felt] += _drift_gradients(
-                    problem, trial, entry, exit, times[felt], at_exit, drift[felt], gradients[felt]
-                )
+    outages = problem.outages
+    for ends in outages.area.visits(trial.flight, problem.control).get(0, ()) if len(peaks) else ():
+        entry, exit = ends.tolist()
+        period = outages.periods[outages.nearest_sources(trial.positions(ends[1:]))[0]]
+        unaided = np.flatnonzero((times > entry + period) & (times <= exit + period))
+        drift[unaided] = peaks["drift"][unaided]
+        felt = unaided[drift[unaided] > tuning.NEGLIGIBLE_DRIFT * peaks["range"][unaided]]
+        if len(felt):
+            at_exit = (times[felt] >= exit - period) & (exit < trial.flight.duration)
+            gradients[felt] += _drift_gradients(
+                problem, trial, entry, exit, times[felt], at_exit, drift[felt], gradients[felt]
+            )
     centres = problem.ranges.centres[radars]
     stations = trial.stations(times)
     return Constraints(peaks["excess"], gradients, stations, centres, peaks["range"]), drift
@@ -58,7 +60,7 @@ def _drift_gradients(
     count, ahead = len(trial.draft.points), directions(trial.legs.headings)
     crossing_times = np.array([entry, exit])
     crossings = trial.stations(crossing_times)
-    _, along_edge = nearest_edges(problem.airspace.denied.edges, trial.positions(crossing_times))
+    _, along_edge = nearest_edges(problem.outages.area.edges, trial.positions(crossing_times))
     normals = along_edge[:, ::-1] * [1.0, -1.0]
     incidence = (normals * ahead[crossings.astype(int)]).sum(axis=1)
     incidence = np.copysign(np.maximum(np.abs(incidence), tuning.LEAST_INCIDENCE), incidence)
@@ -70,7 +72,8 @@ def _drift_gradients(
     further[:, 1:] += flown[..., None] * ahead
     further[:, :-1] -= flown[..., None] * ahead
     further += at_exit[:, None, None] * exit_slide - (entry > 0) * entry_slide
-    per_metre = tuning.DRIFT_POWER * drift / ((times - entry) * problem.aircraft.speed)
+    distances = (times - entry) * problem.aircraft.speed
+    per_metre = problem.outages.drift_powers(distances) * drift / distances
     onward = at_exit * (gradients.sum(axis=1) @ ahead[int(crossings[1])])
     result: Floats = per_metre[:, None, None] * further + onward[:, None, None] * exit_slide
     return result

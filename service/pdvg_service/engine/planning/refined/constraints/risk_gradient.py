@@ -9,18 +9,21 @@ metres, where S_allowed is the signal-to-noise ratio at which the risk meets its
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from pdvg_service.engine.analysis.risk import Exposure, observe
 from pdvg_service.engine.compiled.jit import inner, kernel
 from pdvg_service.engine.compiled.lookup import cell_of
+from pdvg_service.engine.compiled.vectors import wrap
 from pdvg_service.engine.filter.snapshot import SNAPSHOT, set_pose
 from pdvg_service.engine.models.radar import position_variance
 from pdvg_service.engine.planning.detection_range import allowed_log_snr
 from pdvg_service.engine.planning.refined.constraints.corner import (
     CORNER_COORDINATES,
     UNMOVED,
+    Corner,
     corner_pose,
     nudged,
 )
@@ -34,6 +37,8 @@ _SIGMA_STEP = 1e-2
 _TINY_SIGMA = 1e-12
 _NUDGE = 1e-5
 """The step of a finite difference, as a share of the range or of the leg, whichever is less."""
+_CREST_WIDTH = 2e-3
+"""Radians. A peak is a crest if it is lower this far to either side in azimuth."""
 _LEG_COORDINATES = 4
 """A straight depends only on its own two ends."""
 
@@ -44,6 +49,21 @@ LINEARISED_PEAK = record_type(
     corner=int,  # The waypoint at the end of the peak's leg.
     gradient=(CORNER_COORDINATES,),  # In that waypoint and its neighbours, at a fixed covariance.
 )
+
+
+class _View(NamedTuple):
+    """What stays the same while one peak's corner is nudged."""
+
+    exposure: Exposure
+    motion: Motion
+    max_curvature: float
+    rate: float
+    radar: int
+    part: int
+    per_sigma: float
+    """The fall in ln S_allowed for each unit of σ_lnS."""
+    scratch: Records
+    """One snapshot, which holds the peak's covariance."""
 
 
 def linearised_peaks(
@@ -74,7 +94,11 @@ def _linearise(
     scratch: Records,
     peaks: Records,
 ) -> None:
-    """The gradient is by differences, with the peak kept at the same part of its leg or fillet."""
+    """The gradient is by differences, with the peak kept at the same part of its leg or fillet.
+
+    A peak on a spike or a null of the pattern is kept at the same azimuth instead. It slides along
+    the route as the waypoints move, and the steep slopes on either side of it do not count.
+    """
     for i, snapshot in enumerate(snapshots):
         radar, peak = exposure.radars[radars[i]], peaks[i]
         seen, sigma = observe(exposure, radar, snapshot)
@@ -93,19 +117,45 @@ def _linearise(
         else:
             duration = motion.times[piece + 1] - motion.times[piece]
             fraction = (snapshot.time - motion.times[piece]) / duration
-        step, unmoved = _NUDGE * min(seen.distance, length), 0.0
         scratch[0] = snapshot
-        for k in range(UNMOVED, _LEG_COORDINATES if part == STRAIGHT else CORNER_COORDINATES):
+        view = _View(exposure, motion, max_curvature, rate, radars[i], part, per_sigma, scratch)
+        corner = nudged(points, leg + 1, UNMOVED, 0.0)
+        unmoved, azimuth = _exposure_at(view, corner, fraction)
+        sweep = _sweep_at_crest(view, corner, fraction, unmoved, azimuth)
+        step = _NUDGE * min(seen.distance, length)
+        for k in range(_LEG_COORDINATES if part == STRAIGHT else CORNER_COORDINATES):
             corner = nudged(points, leg + 1, k, step)
-            north, east, yaw, curvature = corner_pose(corner, max_curvature, rate, part, fraction)
-            attitude = bank_angle(motion.speed, curvature), motion.pitch, yaw
-            set_pose(scratch[0], (north, east, motion.down), attitude)
-            there, sigma_there = observe(exposure, radar, scratch[0])
-            value = math.log(there.snr) + per_sigma * sigma_there
-            if k == UNMOVED:
-                unmoved = value
-            else:
-                peak.gradient[k] = metres * (value - unmoved) / step
+            value, turned_to = _exposure_at(view, corner, fraction)
+            if sweep != 0.0:
+                value, _ = _exposure_at(view, corner, fraction - wrap(turned_to - azimuth) / sweep)
+            peak.gradient[k] = metres * (value - unmoved) / step
+
+
+@inner
+def _exposure_at(view: _View, corner: Corner, fraction: float) -> tuple[float, float]:
+    """ln S - ln S_allowed, less a constant, and the radar's azimuth."""
+    motion, snapshot = view.motion, view.scratch[0]
+    north, east, yaw, curvature = corner_pose(
+        corner, view.max_curvature, view.rate, view.part, fraction
+    )
+    attitude = bank_angle(motion.speed, curvature), motion.pitch, yaw
+    set_pose(snapshot, (north, east, motion.down), attitude)
+    seen, sigma = observe(view.exposure, view.exposure.radars[view.radar], snapshot)
+    return math.log(seen.snr) + view.per_sigma * sigma, seen.direction.azimuth
+
+
+@inner
+def _sweep_at_crest(
+    view: _View, corner: Corner, fraction: float, value: float, azimuth: float
+) -> float:
+    """Radians of azimuth per unit of `fraction`, if the peak is a crest of the pattern; else 0."""
+    sweep = wrap(_exposure_at(view, corner, fraction + _NUDGE)[1] - azimuth) / _NUDGE
+    if abs(sweep) < _CREST_WIDTH:
+        return 0.0
+    for side in (-_CREST_WIDTH, _CREST_WIDTH):
+        if _exposure_at(view, corner, fraction + side / sweep)[0] > value:
+            return 0.0
+    return sweep
 
 
 @inner

@@ -9,15 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdvg_service.engine.planning.corners import MAX_TURN, TURN_TOLERANCE
 from pdvg_service.engine.planning.draft import Draft
 from pdvg_service.engine.planning.problem import Problem
 from pdvg_service.engine.planning.refined import tuning
-from pdvg_service.engine.planning.refined.constraints.boundary import boundary_constraints
-from pdvg_service.engine.planning.refined.constraints.fixes import fix_constraints
 from pdvg_service.engine.planning.refined.constraints.linearised import Constraints
-from pdvg_service.engine.planning.refined.constraints.risk import risk_constraints
-from pdvg_service.engine.planning.refined.constraints.turns import turn_constraints
+from pdvg_service.engine.planning.refined.constraints.route import route_constraints
 from pdvg_service.engine.planning.refined.optimiser.remesh import Remesher
 from pdvg_service.engine.planning.refined.optimiser.step import Step, best_step
 from pdvg_service.engine.planning.refined.optimiser.step_control import StepControl
@@ -36,20 +32,34 @@ class Outcome:
     """Whether it was given up because it could not beat the bound."""
 
 
-def optimise(problem: Problem, draft: Draft, bound: float) -> Outcome:
-    """Gives up early on a route that will stay longer than `bound` metres."""
-    descent, trial, pruned = _Descent(problem), problem.judge.fly(draft), False
+def optimise(
+    problem: Problem,
+    draft: Draft,
+    bound: float,
+    *,
+    refine: bool = True,
+    tolerance: float = 0.0,
+    length_weight: float = 1.0,
+) -> Outcome:
+    """Gives up early on a route that will stay longer than `bound` metres.
+
+    Unless it may `refine`, it adds waypoints only where it is stuck without them, and no more than
+    the task allows. With a `tolerance`, the route must stay valid as its waypoints move that far.
+    A smaller `length_weight` makes its first steps more timid.
+    """
+    descent, pruned = _Descent(problem, StepControl(length_weight), refine, tolerance), False
+    trial = problem.judge.fly(draft, tolerance)
     for iteration in range(tuning.MOST_ITERATIONS):
         problem.control.planner_iterations += 1
         with problem.control.stage("tighten"):
-            descent.keep_if_best(trial)
             step = descent.step_from(trial)
+            descent.keep_if_best(trial)
             pruned = iteration > 0 and step is not None and descent.cannot_beat(bound, trial, step)
             finished = pruned or iteration + 1 == tuning.MOST_ITERATIONS
             following = None if finished else descent.next_draft(trial, step)
         if following is None:
             break
-        trial = problem.judge.fly(following)
+        trial = problem.judge.fly(following, tolerance)
     drift_failed = descent.best is None and descent.drift_violates and not pruned
     drift_cost = math.inf if drift_failed else descent.drift_cost
     return Outcome(descent.best or trial, descent.constraints, drift_cost, pruned)
@@ -58,16 +68,24 @@ def optimise(problem: Problem, draft: Draft, bound: float) -> Outcome:
 class _Descent:
     """Chooses between a step, whose size `StepControl` sets, and new waypoints from `Remesher`."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self._control, self._remesher = problem, StepControl(), Remesher(problem)
+    def __init__(
+        self, problem: Problem, control: StepControl, refine: bool, tolerance: float
+    ) -> None:
+        self._problem, self._refine, self._tolerance = problem, refine, tolerance
+        self._control = control
+        self._remesher = Remesher(problem, None if refine else problem.task.max_waypoints)
+        self._least_cost = math.inf
         self.best: Trial | None = None
         self.constraints: Constraints | None = None
         self.drift_cost, self.drift_violates = 0.0, False
 
     def keep_if_best(self, trial: Trial) -> None:
-        gentle = np.abs(trial.legs.turns).max() <= TURN_TOLERANCE * MAX_TURN
-        if trial.valid and gentle and (self.best is None or _cost(trial) < _cost(self.best)):
-            self.best = trial
+        """Call it after `step_from`, since only the constraints know all that a tolerance asks."""
+        cost = trial.flight.length * (1 + tuning.WAYPOINT_COST * len(trial.draft.points))
+        if self._tolerance and self.constraints:
+            cost += tuning.PENALTY * self.constraints.violation()
+        if trial.valid and cost < self._least_cost:
+            self.best, self._least_cost = trial, cost
 
     def step_from(self, trial: Trial) -> Step | None:
         """Linearises the trial, and finds the step from it if there is one."""
@@ -75,24 +93,21 @@ class _Descent:
         if len(legs.waypoints) > tuning.MOST_WAYPOINTS or not legs.lengths.min() > 0:
             self.constraints = None
             return None
-        risks, drift = risk_constraints(problem, trial, problem.judge.limit * (1 - control.margin))
-        self.constraints = constraints = Constraints.joined(
-            [
-                risks,
-                turn_constraints(problem, trial, keep_senses=control.harmful_steps > 0),
-                *boundary_constraints(problem, trial),
-                *fix_constraints(problem, trial),
-            ]
+        target, keep_senses = problem.judge.limit * (1 - control.margin), control.harmful_steps > 0
+        constraints, drift = route_constraints(
+            problem, trial, target, self._tolerance, keep_senses=keep_senses
         )
+        self.constraints = constraints
         control.adapt(trial, constraints.violation())
         weight = control.length_weight
         step = best_step(trial, constraints, control.trust, weight, control.steps, problem.control)
         control.record(trial, step)
 
-        drifting = drift > tuning.DRIFT_TO_BLAME * risks.radii
-        self.drift_violates = bool(((risks.excess > 0) & drifting).any())
+        peaks = slice(len(drift))
+        drifting = drift > tuning.DRIFT_TO_BLAME * constraints.radii[peaks]
+        self.drift_violates = bool(((constraints.excess[peaks] > 0) & drifting).any())
         if step and not control.restoring:
-            prices = np.minimum(step.multipliers[: len(drift)] / weight, tuning.HIGHEST_PRICE)
+            prices = np.minimum(step.multipliers[peaks] / weight, tuning.HIGHEST_PRICE)
             self.drift_cost = float(prices @ drift)
         return step
 
@@ -112,7 +127,7 @@ class _Descent:
         remeshed = trial.draft
         if step is None or control.stalled:
             remeshed = self._remesher.rescued(trial, constraints, has_route=self.best is not None)
-        elif self._is_time_to_refine(trial, constraints):
+        elif self._refine and self._is_time_to_refine(trial, constraints):
             remeshed = self._remesher.refined(trial, constraints)
         if remeshed is not trial.draft:
             control.restart()
@@ -144,7 +159,3 @@ def _stepped(problem: Problem, draft: Draft, step: Step) -> Draft:
                 break
             moves = moves / 2
     return Draft(draft.points + moves, draft.roles).distinct()
-
-
-def _cost(trial: Trial) -> float:
-    return trial.flight.length * (1 + tuning.WAYPOINT_COST * len(trial.draft.points))

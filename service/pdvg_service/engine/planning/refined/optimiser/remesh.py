@@ -28,8 +28,8 @@ class Remesher:
     Each method returns the trial's own draft if it has no change to offer.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+    def __init__(self, problem: Problem, most_waypoints: int | None) -> None:
+        self._problem, self._most_waypoints = problem, most_waypoints or math.inf
         self.refinements = self.rescues = 0
         self._violation_at_rescue = math.inf
 
@@ -42,7 +42,9 @@ class Remesher:
         self.rescues, self._violation_at_rescue = self.rescues + 1, violation
         violated = constraints.only(constraints.excess > 0)
         more = finer(self._problem, trial, violated, tuning.RESCUE_SPACING)
-        return coarser(self._problem, more) if more is trial.draft else more
+        if more is trial.draft or len(more.points) > self._most_waypoints:
+            return coarser(self._problem, trial.draft)
+        return more
 
     def refined(self, trial: Trial, constraints: Constraints) -> Draft:
         """Finer and coarser by turns, and coarser at the last."""

@@ -12,13 +12,13 @@ class StepControl:
     """Steps shorten the route until one does harm, as measured by a merit function. Then they only
     restore feasibility, until the route is valid again, and go on with less weight on length."""
 
-    def __init__(self) -> None:
+    def __init__(self, length_weight: float) -> None:
         self.trust = tuning.FIRST_TRUST
         """How far a waypoint may move, as a share of its shorter leg."""
         self.margin = MARGIN
         """The share of the limit by which steps aim below it."""
         self.harmful_steps = 0
-        self._weight = 1.0
+        self._weight = self._first_weight = length_weight
         self.restart()
 
     def restart(self) -> None:
@@ -33,7 +33,7 @@ class StepControl:
         self._least_merit = self._least_violation = math.inf
         self._stalls = 0
         self.trust = max(self.trust, tuning.RESTART_TRUST)
-        self._weight = max(self._weight, tuning.RESTART_WEIGHT)
+        self._weight = max(self._weight, min(self._first_weight, tuning.RESTART_WEIGHT))
 
     @property
     def length_weight(self) -> float:

@@ -7,6 +7,7 @@ a radar detects it at the bearings that it is really flown on.
 import math
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -34,12 +35,31 @@ class Roadmap:
         return Draft(self.graph.points[path.nodes], roles).distinct()
 
 
+class RangeScales(NamedTuple):
+    """How much closer than a straight flight a route may come to the radars, as ratios of range."""
+
+    circling: float
+    """By curving round a typical radar, side-on."""
+    dimmest: float
+    """By showing a radar only the dimmest bearing, in place of the brightest."""
+
+
+def range_scales(ranges: DetectionRanges) -> RangeScales:
+    widest = ranges.passing.max(axis=1, initial=0.0)
+    if not (widest > 0).any():
+        return RangeScales(1.0, 1.0)
+    relative = ranges.ranges[widest > 0] / widest[widest > 0, None]
+    abeam = np.abs(np.abs(ranges.bearings) - math.pi / 2) < tuning.ABEAM
+    circling = float(np.median(relative[:, abeam].min(axis=1)))
+    return RangeScales(circling, float((relative.min(axis=1) / relative.max(axis=1)).min()))
+
+
 def build_roadmap(problem: Problem, scale: float, detour: float, optimism: float | None) -> Roadmap:
     """The roadmap for detection ranges times `scale`, and for routes that are at most `detour`
     metres longer than the direct one.
 
     With `optimism`, drift counts too (see `add_drift`), and there are nodes at which to get a fix.
-    A path through those is in a class of its own.
+    Each source of fixes that a path calls at puts it in another class.
     """
     ranges, space, stops = problem.ranges.scaled(scale), problem.free_space, problem.stops
     corners = space.corners._replace(points=space.corners.points + problem.standoff * space.outward)
@@ -62,7 +82,9 @@ def build_roadmap(problem: Problem, scale: float, detour: float, optimism: float
     if optimism:
         add_drift(problem, graph, lenient, optimism)
         from_fix, to_fix = (roles[ends] == FIX).T
-        graph.links["signature"][to_fix & ~from_fix] += signature_code(len(markers))
+        sources = len(markers) + problem.outages.nearest_sources(points)
+        codes = np.array([signature_code(source) for source in sources.tolist()])
+        graph.links["signature"] += (to_fix & ~from_fix) * codes[ends[:, 1]]
     return Roadmap(graph, roles)
 
 

@@ -5,7 +5,6 @@ range. This finds the error that uses all of it, and the unaided distance that g
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from pdvg_service.engine.planning.detection_range import (
     ahead_and_right,
     range_towards,
 )
+from pdvg_service.engine.planning.outages import DriftCurve
 from pdvg_service.engine.planning.refined.roadmap.graph import Graph, link_ends
 from pdvg_service.engine.planning.visibility import BOX_MARGIN
 from pdvg_service.engine.types.arrays import Bools, Floats, Ints
@@ -31,13 +31,6 @@ _RANGES_THAT_MATTER = 2.0
 """A radar this many detection ranges away has a sixteenth of the allowed S, and is ignored."""
 _SAMPLES = 6
 """An unaided stretch is tested at this many even steps, and where it is nearest the radar."""
-
-
-class DriftCurve(NamedTuple):
-    sigmas: Floats
-    """(n,) of position, ascending."""
-    distances: Floats
-    """(n,) the unaided distance at which each is reached."""
 
 
 def limit_links(

@@ -8,12 +8,12 @@ import heapq
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from pdvg_service.engine.airspace.edges import crossing
 from pdvg_service.engine.compiled.jit import inner, kernel
+from pdvg_service.engine.planning.refined.heap import Heap, empty_heap, pop, push
 from pdvg_service.engine.planning.refined.roadmap.graph import Graph, link_ends
 from pdvg_service.engine.types.arrays import Floats, Ints, Records, record_type
 from pdvg_service.engine.types.control import Control
@@ -44,13 +44,6 @@ class GraphPath:
     """Its homotopy class: a signature for each section between stops."""
     is_stop: list[bool]
     """For each node. A path may also pass a stop out of turn, as it would any node."""
-
-
-class _Heap(NamedTuple):
-    """A binary heap of labels, by the least length that a path through each can have."""
-
-    keys: Floats
-    labels: Ints
 
 
 def shortest_paths(
@@ -95,7 +88,7 @@ def _section_paths(
     while not finished:
         labels = np.zeros(len(graph.points) * count, _LABEL)
         labels["length"] = math.inf
-        heap = _Heap(np.empty(room), np.empty(room, dtype=np.int64))
+        heap = empty_heap(room)
         finished = _search(graph, source, target, bound, barriers, labels, heap, control.stop)
         control.check()
         room *= 4
@@ -120,16 +113,16 @@ def _search(
     bound: float,
     barriers: Floats,
     labels: Records,
-    heap: _Heap,
+    heap: Heap,
     cancelled: Ints,
 ) -> bool:
     """Settles the target's labels. Returns False if the heap was too small for that."""
     count, goal = len(labels) // len(graph.points), graph.points[target]
     labels[source * count].length, labels[source * count].parent = 0.0, _NONE
-    size, arrivals = _push(heap, 0, 0.0, source * count), 0
+    size, arrivals = push(heap, 0, 0.0, source * count), 0
     while size and arrivals < count and not cancelled[0]:
-        index = heap.labels[0]
-        size, label, node = _pop(heap, size), labels[index], index // count
+        index = heap.items[0]
+        size, label, node = pop(heap, size), labels[index], index // count
         if label.settled:
             continue
         label.settled = True
@@ -154,7 +147,7 @@ def _search(
                 new = labels[slot]
                 new.length, new.unaided = length, unaided
                 new.signature, new.parent = signature, index
-                size = _push(heap, size, estimate, slot)
+                size = push(heap, size, estimate, slot)
     return True
 
 
@@ -187,26 +180,3 @@ def _label_to_replace(
         if other.length > longest and not other.settled:
             worst, longest = i, other.length
     return worst
-
-
-@inner
-def _push(heap: _Heap, size: int, key: float, label: int) -> int:
-    """Returns the new size, as `_pop` does."""
-    keys, labels, i = heap.keys, heap.labels, size
-    while i and keys[(i - 1) // 2] > key:
-        parent = (i - 1) // 2
-        keys[i], labels[i], i = keys[parent], labels[parent], parent
-    keys[i], labels[i] = key, label
-    return size + 1
-
-
-@inner
-def _pop(heap: _Heap, size: int) -> int:
-    keys, labels, last, i = heap.keys, heap.labels, size - 1, 0
-    while 2 * i + 1 < last:
-        child = 2 * i + 1 + int(2 * i + 2 < last and keys[2 * i + 2] < keys[2 * i + 1])
-        if keys[child] >= keys[last]:
-            break
-        keys[i], labels[i], i = keys[child], labels[child], child
-    keys[i], labels[i] = keys[last], labels[last]
-    return last

@@ -1,0 +1,48 @@
+"""The ways in which a route's waypoints are moved, to see whether it withstands a tolerance.
+
+A waypoint may be anywhere in a disc. That disc lies in a square whose sides run along and across
+the route. Over so small a square the risk and the clearances are nearly linear, so they are at
+their worst with each waypoint on one of its corners. They depend on a few neighbouring waypoints
+only, so patterns that repeat along the route try every combination at every place at once.
+"""
+
+from itertools import product
+
+import numpy as np
+
+from pdvg_service.engine.planning.draft import directions
+from pdvg_service.engine.trajectory.route import Legs
+from pdvg_service.engine.types.arrays import Floats
+
+WAYPOINTS_PER_FILLET = 3
+"""The pose anywhere on a route depends on one waypoint and its two neighbours."""
+WAYPOINTS_PER_LEG_FIT = 4
+"""Whether a leg holds its fillets depends on its ends and their neighbours."""
+
+
+def courses(legs: Legs) -> Floats:
+    """(n, 2) unit vectors along the route at each waypoint, midway between its legs."""
+    return directions(np.append(legs.headings[0], legs.headings) + legs.turns / 2)
+
+
+def to_either_side(legs: Legs, distance: float) -> Floats:
+    """(patterns, n, 2) waypoints, with those of each fillet moved left and right in every way."""
+    return _repeating(legs, distance, [(0, -1), (0, 1)], WAYPOINTS_PER_FILLET)
+
+
+def to_every_corner(legs: Legs, distance: float, neighbours: int) -> Floats:
+    """(patterns, n, 2) waypoints, with each run of `neighbours` on their squares in every way."""
+    return _repeating(legs, distance, list(product((-1, 1), repeat=2)), neighbours)
+
+
+def _repeating(legs: Legs, distance: float, moves: list[tuple[int, ...]], period: int) -> Floats:
+    """Each move is given as (ahead, to the right), in units of `distance`."""
+    count = len(legs.waypoints)
+    period = min(period, count)
+    patterns = np.array(list(product(moves, repeat=period)))[:, np.arange(count) % period]
+    ahead = courses(legs)
+    right = ahead[:, ::-1] * [-1.0, 1.0]
+    moved: Floats = legs.waypoints + distance * (
+        patterns[..., :1] * ahead + patterns[..., 1:] * right
+    )
+    return moved
