@@ -23,7 +23,7 @@ from pdvg.errors import (
 )
 from pdvg.v1.budget_pb2 import ErrorSource
 from pdvg.v1.evaluation_pb2 import Peak, Violation, ViolationKind, WarningKind
-from pdvg.v1.geometry_pb2 import Point, Region
+from pdvg.v1.geometry_pb2 import Circle, Point, Region, Ring
 from pdvg.v1.navigation_pb2 import (
     Altimeter,
     Gps,
@@ -55,6 +55,7 @@ __all__ = [
     "AuthenticationError",
     "Budget",
     "Candidate",
+    "Circle",
     "Client",
     "CrossSection",
     "DeadlineExceededError",
@@ -86,6 +87,7 @@ __all__ = [
     "Point",
     "Radar",
     "Region",
+    "Ring",
     "RiskMeasure",
     "Route",
     "RouteNotFlyableError",

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pdvg.v1.geometry_pb2 import Point
+from pdvg.v1.geometry_pb2 import Point, Region
 from pdvg.v1.scenario_pb2 import Scenario
 
 if TYPE_CHECKING:
@@ -76,9 +76,17 @@ def scenario_points(scenario: Scenario) -> Iterator[Point]:
         yield radar.position
     yield from (scenario.start, scenario.goal, *scenario.via)
     for region in (*scenario.gps_denied_regions, *scenario.no_fly_zones, scenario.planning_limits):
-        yield from region.vertices
+        yield from _region_points(region)
     for area in scenario.fix_areas:
-        yield from area.region.vertices
+        yield from _region_points(area.region)
+
+
+def _region_points(region: Region) -> Iterator[Point]:
+    yield from region.vertices
+    if region.HasField("circle"):
+        yield region.circle.center
+    for hole in region.holes:
+        yield from hole.vertices
 
 
 def scenario_origin(scenario: Scenario) -> tuple[float, float] | None:

@@ -9,7 +9,7 @@ from scipy.special import erfc, erfcinv, ndtri
 import pdvg
 from tests.api.messages import reference
 
-NAMES = ["flat-biases"]
+NAMES = ["flat-biases", "flat-all-sensors"]
 
 
 def load(name):

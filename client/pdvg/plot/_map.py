@@ -47,7 +47,9 @@ def route_map(
 
     track = scenery.xy([scenario.start, scenario.goal])
     order = np.arange(len(scenario.radars))
+    altitudes = np.array([scenario.aircraft.altitude_m])
     if evaluation is not None:
+        altitudes = evaluation.trajectory.altitude_m
         track = np.column_stack([evaluation.trajectory.east_m, evaluation.trajectory.north_m])
         order = np.argsort([-one.peak.risk for one in evaluation.detections], kind="stable")
     if len(track):
@@ -55,7 +57,7 @@ def route_map(
         scenery.draw_end(track[-1], "goal" if plan or evaluation is None else "end", "s")
     subject = np.vstack([track, scenery.draw_stops()])
     outlines = scenery.draw_radars(plan.radar_polygons if plan else (), order)
-    outlines += scenery.draw_regions()
+    outlines += scenery.draw_regions((altitudes.min(), altitudes.max()))
     width = _frame(ax, subject, [*scenery.radars[:, None], *outlines], around=result is not None)
 
     entries: list[Entry] = []

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
-from matplotlib.patches import Patch
+from matplotlib.collections import PatchCollection, PolyCollection
+from matplotlib.patches import Patch, PathPatch
+from matplotlib.path import Path
 
 from pdvg import Point, Region, Scenario, _display
 from pdvg._geodesy import Plane, is_geodetic, is_planar, plane_points
@@ -22,6 +23,8 @@ _NO_FLY = "#7a3fa0"
 _FIX_AREA = "#137a8c"
 _RADARS_NAMED = 10
 _REGIONS_NAMED = 6
+_BEARINGS = np.linspace(0, 2 * np.pi, 360, endpoint=False)
+_UNIT_CIRCLE = np.column_stack([np.cos(_BEARINGS), np.sin(_BEARINGS)])
 
 
 class Scenery:
@@ -50,33 +53,53 @@ class Scenery:
         self._ax.plot(*xy, marker, color=_style.INK, mec="white", ms=8, zorder=6)
         self._labels.append((xy, name, _style.INK))
 
-    def draw_regions(self) -> list[Floats]:
-        """Returns the outlines."""
+    def draw_regions(self, altitudes: tuple[float, float]) -> list[Floats]:
+        """Returns the outlines. The flight keeps between these lowest and highest altitudes."""
         scenario = self._scenario
-        limits = [scenario.planning_limits] if scenario.planning_limits.vertices else []
         outages = {"facecolor": (_style.OUTAGE, 0.3), "edgecolor": _style.OUTAGE, "lw": 0.7}
         zones = {"facecolor": "none", "edgecolor": (_NO_FLY, 0.6), "lw": 1, "hatch": "///"}
         fence = {"facecolor": "none", "edgecolor": _style.MUTED, "lw": 1, "linestyle": "--"}
         fixes = {"facecolor": (_FIX_AREA, 0.25), "edgecolor": _FIX_AREA, "lw": 1}
         fix_areas = [area.region for area in scenario.fix_areas]
-        return [
-            *self._regions(scenario.gps_denied_regions, "GPS denied", outages, _style.MUTED),
-            *self._regions(fix_areas, "fix area", fixes, _FIX_AREA),
-            *self._regions(scenario.no_fly_zones, "no-fly zone", zones, _NO_FLY),
-            *self._regions(limits, "planning limits", fence, None),
-        ]
+        outlines = []
+        for regions, kind, style, ink in (
+            (scenario.gps_denied_regions, "GPS denied", outages, _style.MUTED),
+            (fix_areas, "fix area", fixes, _FIX_AREA),
+            (scenario.no_fly_zones, "no-fly zone", zones, _NO_FLY),
+            ([scenario.planning_limits], "planning limits", fence, None),
+        ):
+            drawn = [one for one in regions if one.vertices or one.circle.HasField("center")]
+            met = [one for one in drawn if _meets(one, altitudes)]
+            outlines += self._regions(met, kind, style, ink)
+            missed = [one for one in drawn if not _meets(one, altitudes)]
+            faint = {"facecolor": "none", "edgecolor": style["edgecolor"], "lw": 1, "ls": ":"}
+            outlines += self._regions(missed, f"{kind}, above or below", faint, ink)
+        return outlines
 
     def _regions(
-        self, regions: Iterable[Region], kind: str, style: dict[str, Any], ink: str | None
+        self, regions: list[Region], kind: str, style: dict[str, Any], ink: str | None
     ) -> list[Floats]:
-        named = [(one.name, self.xy(one.vertices)) for one in regions if one.vertices]
-        outlines = [outline for _, outline in named]
-        self._polygons(outlines, kind, style, zorder=1.5)
-        if ink and len(named) <= _REGIONS_NAMED:
-            for name, outline in named:
+        if not regions:
+            return []
+        outlines = [self._outline(region) for region in regions]
+        patches = [
+            PathPatch(_with_holes(outline, [self.xy(hole.vertices) for hole in region.holes]))
+            for region, outline in zip(regions, outlines, strict=True)
+        ]
+        self._ax.add_collection(PatchCollection(patches, zorder=1.5, **style))
+        self.entries.append((Patch(**style), kind))
+        if ink and len(regions) <= _REGIONS_NAMED:
+            for region, outline in zip(regions, outlines, strict=True):
                 top = outline[:, 1] >= outline[:, 1].max() - 0.05 * np.ptp(outline[:, 1])
-                self._labels.append((outline[top].mean(axis=0), name, ink))
+                place = outline[top].mean(axis=0)
+                self._labels += [(place, region.name, ink), (place, _altitudes_of(region), ink)]
         return outlines
+
+    def _outline(self, region: Region) -> Floats:
+        if region.vertices:
+            return self.xy(region.vertices)
+        outline: Floats = self.xy([region.circle.center]) + region.circle.radius_m * _UNIT_CIRCLE
+        return outline
 
     def _polygons(
         self, outlines: list[Floats], kind: str, style: dict[str, Any], zorder: float
@@ -109,7 +132,6 @@ class Scenery:
         scenario, circles = self._scenario, []
         rcs = mean_cross_section(scenario.aircraft.rcs)
         offset = NormalDist().inv_cdf(_display.threshold(scenario)) / np.sqrt(2)
-        angle = np.linspace(0, 2 * np.pi, 120, endpoint=False)
         for radar, centre in zip(scenario.radars, self.radars, strict=True):
             root = np.sqrt(-np.log(radar.false_alarm_probability or 1e-9)) + offset
             if root <= np.sqrt(0.5):  # Noise alone passes the threshold.
@@ -117,10 +139,33 @@ class Scenery:
             slant_squared = np.sqrt(radar.radar_constant * rcs / (_BOLTZMANN * (root**2 - 0.5)))
             level_squared = slant_squared - (scenario.aircraft.altitude_m - radar.altitude_m) ** 2
             if level_squared > 0:
-                unit = np.column_stack([np.cos(angle), np.sin(angle)])
-                circles.append(centre + np.sqrt(level_squared) * unit)
+                circles.append(centre + np.sqrt(level_squared) * _UNIT_CIRCLE)
         return circles
 
     def draw_names(self, labels: Labels) -> None:
         for xy, name, color in self._labels:
             labels.beside(xy, name, color, always=color == _style.INK)
+
+
+def _meets(region: Region, altitudes: tuple[float, float]) -> bool:
+    over = region.HasField("floor_m") and region.floor_m > altitudes[1]
+    under = region.HasField("ceiling_m") and region.ceiling_m < altitudes[0]
+    return not over and not under
+
+
+def _altitudes_of(region: Region) -> str:
+    floor, ceiling = f"{region.floor_m:,.0f}", f"{region.ceiling_m:,.0f}"
+    if region.HasField("floor_m"):
+        return f"{floor} to {ceiling} m" if region.HasField("ceiling_m") else f"from {floor} m"
+    return f"up to {ceiling} m" if region.HasField("ceiling_m") else ""
+
+
+def _with_holes(outline: Floats, holes: list[Floats]) -> Path:
+    """Matplotlib leaves a ring unfilled if it winds against the outline."""
+    rings = [_anticlockwise(outline), *(_anticlockwise(hole)[::-1] for hole in holes if len(hole))]
+    return Path.make_compound_path(*(Path(np.vstack([r, r[:1]]), closed=True) for r in rings))
+
+
+def _anticlockwise(ring: Floats) -> Floats:
+    x, y = (ring - ring[:1]).T
+    return ring if x[:-1] @ y[1:] >= x[1:] @ y[:-1] else ring[::-1]

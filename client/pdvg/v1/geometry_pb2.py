@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16pdvg/v1/geometry.proto\x12\x07pdvg.v1\"\xa3\x01\n\x05Point\x12\x14\n\x07north_m\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x13\n\x06\x65\x61st_m\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12\x19\n\x0clatitude_deg\x18\x03 \x01(\x01H\x02\x88\x01\x01\x12\x1a\n\rlongitude_deg\x18\x04 \x01(\x01H\x03\x88\x01\x01\x42\n\n\x08_north_mB\t\n\x07_east_mB\x0f\n\r_latitude_degB\x10\n\x0e_longitude_deg\"8\n\x06Region\x12\x0c\n\x04name\x18\x01 \x01(\t\x12 \n\x08vertices\x18\x02 \x03(\x0b\x32\x0e.pdvg.v1.Pointb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16pdvg/v1/geometry.proto\x12\x07pdvg.v1\"\xa3\x01\n\x05Point\x12\x14\n\x07north_m\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x13\n\x06\x65\x61st_m\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12\x19\n\x0clatitude_deg\x18\x03 \x01(\x01H\x02\x88\x01\x01\x12\x1a\n\rlongitude_deg\x18\x04 \x01(\x01H\x03\x88\x01\x01\x42\n\n\x08_north_mB\t\n\x07_east_mB\x0f\n\r_latitude_degB\x10\n\x0e_longitude_deg\"\xbf\x01\n\x06Region\x12\x0c\n\x04name\x18\x01 \x01(\t\x12 \n\x08vertices\x18\x02 \x03(\x0b\x32\x0e.pdvg.v1.Point\x12\x1f\n\x06\x63ircle\x18\x03 \x01(\x0b\x32\x0f.pdvg.v1.Circle\x12\x14\n\x07\x66loor_m\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x16\n\tceiling_m\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x1c\n\x05holes\x18\x06 \x03(\x0b\x32\r.pdvg.v1.RingB\n\n\x08_floor_mB\x0c\n\n_ceiling_m\":\n\x06\x43ircle\x12\x1e\n\x06\x63\x65nter\x18\x01 \x01(\x0b\x32\x0e.pdvg.v1.Point\x12\x10\n\x08radius_m\x18\x02 \x01(\x01\"(\n\x04Ring\x12 \n\x08vertices\x18\x01 \x03(\x0b\x32\x0e.pdvg.v1.Pointb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -33,6 +33,10 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_POINT']._serialized_start=36
   _globals['_POINT']._serialized_end=199
-  _globals['_REGION']._serialized_start=201
-  _globals['_REGION']._serialized_end=257
+  _globals['_REGION']._serialized_start=202
+  _globals['_REGION']._serialized_end=393
+  _globals['_CIRCLE']._serialized_start=395
+  _globals['_CIRCLE']._serialized_end=453
+  _globals['_RING']._serialized_start=455
+  _globals['_RING']._serialized_end=495
 # @@protoc_insertion_point(module_scope)

@@ -69,25 +69,97 @@ Global___Point: _TypeAlias = Point  # noqa: Y015
 
 @_typing.final
 class Region(_message.Message):
-    """A simple polygon at all altitudes: either winding, closed or open."""
+    """A simple polygon, of either winding, closed or open; or a circle."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     NAME_FIELD_NUMBER: _builtins.int
     VERTICES_FIELD_NUMBER: _builtins.int
+    CIRCLE_FIELD_NUMBER: _builtins.int
+    FLOOR_M_FIELD_NUMBER: _builtins.int
+    CEILING_M_FIELD_NUMBER: _builtins.int
+    HOLES_FIELD_NUMBER: _builtins.int
     name: _builtins.str
+    floor_m: _builtins.float
+    """Above mean sea level. Default: no floor."""
+    ceiling_m: _builtins.float
+    """Above mean sea level. Default: no ceiling."""
     @_builtins.property
     def vertices(self) -> _containers.RepeatedCompositeFieldContainer[Global___Point]: ...
+    @_builtins.property
+    def circle(self) -> Global___Circle:
+        """In place of vertices."""
+
+    @_builtins.property
+    def holes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Ring]:
+        """Cut out of the region, at all its altitudes. Each lies inside it."""
+
     def __init__(
         self,
         *,
         name: _builtins.str = ...,
         vertices: _abc.Iterable[Global___Point] | None = ...,
+        circle: Global___Circle | None = ...,
+        floor_m: _builtins.float | None = ...,
+        ceiling_m: _builtins.float | None = ...,
+        holes: _abc.Iterable[Global___Ring] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_ceiling_m", b"_ceiling_m", "_floor_m", b"_floor_m", "ceiling_m", b"ceiling_m", "circle", b"circle", "floor_m", b"floor_m"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["name", b"name", "vertices", b"vertices"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_ceiling_m", b"_ceiling_m", "_floor_m", b"_floor_m", "ceiling_m", b"ceiling_m", "circle", b"circle", "floor_m", b"floor_m", "holes", b"holes", "name", b"name", "vertices", b"vertices"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__ceiling_m: _TypeAlias = _typing.Literal["ceiling_m"]  # noqa: Y015
+    _WhichOneofArgType__ceiling_m: _TypeAlias = _typing.Literal["_ceiling_m", b"_ceiling_m"]  # noqa: Y015
+    _WhichOneofReturnType__floor_m: _TypeAlias = _typing.Literal["floor_m"]  # noqa: Y015
+    _WhichOneofArgType__floor_m: _TypeAlias = _typing.Literal["_floor_m", b"_floor_m"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__ceiling_m) -> _WhichOneofReturnType__ceiling_m | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__floor_m) -> _WhichOneofReturnType__floor_m | None: ...
+
+Global___Region: _TypeAlias = Region  # noqa: Y015
+
+@_typing.final
+class Circle(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CENTER_FIELD_NUMBER: _builtins.int
+    RADIUS_M_FIELD_NUMBER: _builtins.int
+    radius_m: _builtins.float
+    @_builtins.property
+    def center(self) -> Global___Point: ...
+    def __init__(
+        self,
+        *,
+        center: Global___Point | None = ...,
+        radius_m: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["center", b"center"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["center", b"center", "radius_m", b"radius_m"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___Region: _TypeAlias = Region  # noqa: Y015
+Global___Circle: _TypeAlias = Circle  # noqa: Y015
+
+@_typing.final
+class Ring(_message.Message):
+    """A simple polygon, of either winding, closed or open."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VERTICES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def vertices(self) -> _containers.RepeatedCompositeFieldContainer[Global___Point]: ...
+    def __init__(
+        self,
+        *,
+        vertices: _abc.Iterable[Global___Point] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["vertices", b"vertices"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Ring: _TypeAlias = Ring  # noqa: Y015

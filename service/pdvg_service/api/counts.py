@@ -2,7 +2,7 @@
 
 from collections.abc import Sized
 
-from pdvg.v1 import scenario_pb2, trajectory_pb2
+from pdvg.v1 import geometry_pb2, scenario_pb2, trajectory_pb2
 from pdvg_service.api import limits
 from pdvg_service.api.paths import IMU_COLUMNS, PathRequest
 from pdvg_service.api.problems import Problems
@@ -27,23 +27,31 @@ def count_scenario(problems: Problems, message: scenario_pb2.Scenario, path: str
 
 def _count_regions(problems: Problems, message: scenario_pb2.Scenario, path: str) -> None:
     count_name(problems, f"{path}.planning_limits.name", message.planning_limits.name)
-    vertices = {"planning_limits.vertices": len(message.planning_limits.vertices)}
+    vertices = {"planning_limits.vertices": _vertex_count(message.planning_limits)}
     for name in ("gps_denied_regions", "no_fly_zones"):
         regions = getattr(message, name)
         if _within(problems, f"{path}.{name}", regions, limits.MAX_REGIONS, "regions"):
             for index, region in enumerate(regions):
                 count_name(problems, f"{path}.{name}[{index}].name", region.name)
-            vertices[name] = sum(len(region.vertices) for region in regions)
+            vertices[name] = sum(_vertex_count(region) for region in regions)
     if _within(problems, f"{path}.fix_areas", message.fix_areas, limits.MAX_FIX_AREAS, "fix areas"):
         for index, area in enumerate(message.fix_areas):
             count_name(problems, f"{path}.fix_areas[{index}].region.name", area.region.name)
-        vertices["fix_areas"] = sum(len(area.region.vertices) for area in message.fix_areas)
+        vertices["fix_areas"] = sum(_vertex_count(area.region) for area in message.fix_areas)
     problems.at_most(
         f"{path}.{max(vertices, key=vertices.__getitem__)}",
         sum(vertices.values()),
         limits.MAX_REGION_VERTICES,
         "vertices over all regions",
     )
+
+
+def _vertex_count(region: geometry_pb2.Region) -> int:
+    count = len(region.vertices) + limits.VERTICES_PER_CIRCLE * region.HasField("circle")
+    if len(region.holes) > limits.MAX_REGION_VERTICES:
+        return count + len(region.holes)
+    # A hole without vertices counts as one, so that there cannot be any number of them.
+    return count + sum(len(hole.vertices) or 1 for hole in region.holes)
 
 
 def count_path(problems: Problems, request: PathRequest) -> None:

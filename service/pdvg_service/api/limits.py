@@ -9,7 +9,9 @@ MAX_NAME_BYTES = 200
 MAX_RADARS = 1_000
 MAX_REGIONS = 10_000
 MAX_REGION_VERTICES = 50_000
-"""Over all of a scenario's regions."""
+"""Over all of a scenario's regions, with their holes."""
+VERTICES_PER_CIRCLE = 16
+"""What a circle counts as. The planner draws it with no fewer."""
 MAX_FIX_AREAS = 200
 MAX_VIA_POINTS = 1_000
 MAX_LOBES = 360

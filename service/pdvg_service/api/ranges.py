@@ -12,6 +12,7 @@ COORDINATE: Range = (-1e8, 1e8)
 LATITUDE: Range = (-90, 90)
 LONGITUDE: Range = (-180, 180)
 ALTITUDE: Range = (-2_000, 100_000)
+RADIUS: Range = (0.01, 1e7)
 MAX_METRES_FROM_ORIGIN = 1e7
 """A quarter of the way round the earth, where the projection stretches lengths by 57%."""
 

@@ -71,7 +71,8 @@ def evaluation_footprint(
         # Polygons gain vertices as they grow, and the route may follow any boundary.
         regions = (*scenario.no_fly_zones, *filter(None, [scenario.planning_limits]))
         points = len(scenario.radars) * task.polygon_vertices * 3 // 2 + len(task.stops)
-        points += sum(len(region.vertices) for region in regions)
+        points += sum(len(ring) for region in regions for ring in (region.vertices, *region.holes))
+        points += sum(limits.VERTICES_PER_CIRCLE for region in regions if region.circle)
         fixed = min(fixed + points * point_bytes(plane), limits.DEFAULT_RESPONSE_BYTES * 7 // 8)
     return Footprint(8 * doubles + 1, fixed)
 

@@ -1,4 +1,4 @@
-"""When a flight is inside polygons."""
+"""When a flight is inside polygons, on the map or on the plot of its altitude against time."""
 
 from functools import cached_property
 
@@ -25,10 +25,14 @@ MAX_CROSSINGS = 20_000
 _CHORD_ERROR = 1e-6
 """Metres by which a curve may leave the chord that stands in for it."""
 _MAX_DEPTH = 60
+_BEYOND_ANY_FLIGHT = 1e7
+"""In seconds and in metres of altitude."""
 
 
 class Areas:
-    def __init__(self, shapes: list[Shape]) -> None:
+    def __init__(self, shapes: list[Shape], *, in_profile: bool = False) -> None:
+        """The shapes are in north and east, or with `in_profile` in time and altitude."""
+        self._in_profile = in_profile
         self.shapes = np.array(shapes, dtype=object)
         shapely.prepare(self.shapes)
 
@@ -38,44 +42,73 @@ class Areas:
 
     def visits(self, flight: Flight, control: Control) -> dict[int, Floats]:
         """By the index of each area that the flight enters: (n, 2) times in and out."""
-        if not len(self.shapes):
+        if not len(self.shapes) or not len(self.edges.ends):
             return {}
         times, crossed = np.empty(MAX_CROSSINGS), np.empty(MAX_CROSSINGS, dtype=np.int64)
         stack = np.empty(_MAX_DEPTH + 1)
-        count = _find_crossings(flight.motion, self.edges, stack, times, crossed, control.stop)
+        count = _find_crossings(
+            flight.motion, self._in_profile, self.edges, stack, times, crossed, control.stop
+        )
         control.check()
         if count > MAX_CROSSINGS:
             raise WorkLimitExceeded(f"The path crosses regions more than {MAX_CROSSINGS} times.")
         times, owners = times[:count], self.edges.owners[crossed[:count]]
-        north, east = flight.states(np.array([flight.duration / 2]))[0, :2]
+        midway = self._points(flight, np.array([flight.duration / 2]))
         visits = {
             int(i): np.array([[0.0, flight.duration]])
-            for i in np.flatnonzero(shapely.contains_xy(self.shapes, north, east))
+            for i in np.flatnonzero(shapely.contains_xy(self.shapes, *midway))
         }
         for i in set(owners.tolist()):
             control.check()
             cuts = np.array(sorted({0.0, flight.duration, *times[owners == i].tolist()}))
-            middles = flight.states((cuts[:-1] + cuts[1:]) / 2)
-            inside = shapely.contains_xy(self.shapes[i], middles[:, 0], middles[:, 1])
+            middles = self._points(flight, (cuts[:-1] + cuts[1:]) / 2)
+            inside = shapely.contains_xy(self.shapes[i], *middles)
             changes = np.flatnonzero(np.diff(np.concatenate([[False], inside, [False]])))
             visits[i] = cuts[changes].reshape(-1, 2)
         return {i: visits[i] for i in sorted(visits) if len(visits[i])}
 
+    def times_inside(self, flight: Flight, control: Control) -> Floats:
+        """The visits to the first area."""
+        return self.visits(flight, control).get(0, np.empty((0, 2)))
+
+    def _points(self, flight: Flight, times: Floats) -> tuple[Floats, Floats]:
+        north, east, down = flight.states(times)[:, :3].T
+        return (times, -down) if self._in_profile else (north, east)
+
+
+def altitude_band(floor: float, ceiling: float) -> Areas:
+    """The area that a flight is in while it is between two altitudes, which may be infinite."""
+    far = _BEYOND_ANY_FLIGHT
+    return Areas([shapely.box(-far, max(floor, -far), far, min(ceiling, far))], in_profile=True)
+
+
+@inner
+def _point_at(motion: Motion, in_profile: bool, piece: int, time: float) -> Point:
+    north, east, down = state_at(motion, piece, time)[0]
+    return (time, -down) if in_profile else (north, east)
+
 
 @kernel
 def _find_crossings(
-    motion: Motion, edges: Edges, stack: Floats, times: Floats, crossed: Ints, stop: Ints
+    motion: Motion,
+    in_profile: bool,
+    edges: Edges,
+    stack: Floats,
+    times: Floats,
+    crossed: Ints,
+    stop: Ints,
 ) -> int:
     """Halves each piece until it is clear of every edge, or as good as straight."""
     count = 0
     for piece in range(len(motion.pieces)):
         start, stack[0], depth = motion.times[piece], motion.times[piece + 1], 0
-        a = state_at(motion, piece, start)[0][:2]
+        a = _point_at(motion, in_profile, piece, start)
         while depth >= 0 and not stop[0]:
             end = stack[depth]
-            b = state_at(motion, piece, end)[0][:2]
+            b = _point_at(motion, in_profile, piece, end)
             if depth == 0 and piece + 1 < len(motion.pieces):
-                b = state_at(motion, piece + 1, end)[0][:2]  # No gap for an edge to slip through.
+                # This leaves no gap between pieces for an edge to slip through.
+                b = _point_at(motion, in_profile, piece + 1, end)
             bulge = motion.pieces[piece].acceleration * (end - start) ** 2 / 8
             if bulge <= _CHORD_ERROR or depth == _MAX_DEPTH:
                 for run in range(len(edges.boxes)):

@@ -1,90 +1,92 @@
-"""The scenario's regions: where fixes are lost, and where the aircraft may not be."""
+"""The scenario's regions: where fixes are had or lost, and where the aircraft may not be."""
 
-from functools import cached_property
-
-import numpy as np
-import shapely
-
-from pdvg_service.engine.airspace.crossings import Areas
-from pdvg_service.engine.airspace.edges import Shape
+from pdvg_service.engine.airspace import intervals
+from pdvg_service.engine.airspace.outlines import WORLD, Side, grown, shape_of
+from pdvg_service.engine.airspace.seams import times_on_seams
+from pdvg_service.engine.airspace.slices import Slice
+from pdvg_service.engine.airspace.volumes import Volume, Volumes
 from pdvg_service.engine.trajectory.motion import Flight
 from pdvg_service.engine.types.arrays import Floats
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.results import Violation, ViolationKind
-from pdvg_service.engine.types.scenario import Region, Scenario
+from pdvg_service.engine.types.scenario import Scenario
+
+__all__ = ["TOUCH", "WORLD", "Airspace", "grown", "shape_of"]
 
 TOUCH = 1e-4
 """Metres from a boundary within which a point is on it."""
-WORLD = shapely.box(-1e10, -1e10, 1e10, 1e10)
-
-
-def shape_of(region: Region) -> Shape:
-    return repaired(shapely.polygons(region.vertices))
-
-
-def repaired(shape: Shape) -> Shape:
-    if shapely.is_valid(shape):
-        return shape
-    return shapely.make_valid(shape, method="structure", keep_collapsed=False)
-
-
-def grown(shape: Shape, distance: float) -> Shape:
-    return shapely.buffer(shape, distance, join_style="mitre", mitre_limit=2.0)
 
 
 class Airspace:
-    """Touching a boundary is allowed, but not the seam where two forbidden areas meet."""
+    """Touching a boundary is allowed, but not the seam where two forbidden regions meet.
 
-    def __init__(self, scenario: Scenario, control: Control) -> None:
-        denied = [shape_of(region) for region in scenario.gps_denied]
-        self.denied = Areas([grown(shapely.union_all(denied), TOUCH)] if denied else [])
+    Times count from the start of the flight. `touch` takes the place of TOUCH where the regions
+    are drawn less exactly than that.
+    """
+
+    def __init__(self, scenario: Scenario, control: Control, touch: float = TOUCH) -> None:
+        self._scenario, self.touch = scenario, touch
+        outages = [Volume(region, Side.OUTSIDE) for region in scenario.gps_denied]
+        self._outages = Volumes(outages, touch, control)
         local = scenario.navigation.local_sensors
-        self.fix_areas = Areas([grown(shape_of(sensor.region), TOUCH) for sensor in local])
-        self.zones = [shape_of(region) for region in scenario.no_fly_zones]
-        limits = scenario.planning_limits
-        self.limits = shape_of(limits) if limits else WORLD
+        self._fix_areas = Volumes([Volume(s.region, Side.INSIDE) for s in local], touch, control)
+        solids = [Volume(zone, Side.OUTSIDE) for zone in scenario.no_fly_zones]
         self.subjects = [(ViolationKind.NO_FLY_ZONE, zone.name) for zone in scenario.no_fly_zones]
-        forbidden = self._beyond_touching(control) if self.zones else []
-        if limits:
+        self.limits_index: int | None = None
+        if limits := scenario.planning_limits:
+            self.limits_index = len(solids)
+            solids.append(Volume(limits, Side.INSIDE))
             self.subjects.append((ViolationKind.PLANNING_LIMITS, limits.name))
-            forbidden.append(shapely.difference(WORLD, grown(self.limits, TOUCH)))
-        self.forbidden = Areas(forbidden)
+        self.solids = Volumes(solids, touch, control)
+        """The no-fly zones and then the planning limits, in the order of `subjects`."""
 
-    @cached_property
-    def free(self) -> Shape:
-        if not self.zones:
-            return self.limits
-        return shapely.difference(self.limits, shapely.union_all(self.zones))
-
-    def _beyond_touching(self, control: Control) -> list[Shape]:
-        """Each zone, less the strip along those of its edges that face free space."""
-        solids = np.array([*self.zones, shapely.difference(WORLD, self.limits)], dtype=object)
-        tree, forbidden = shapely.STRtree(solids), []
-        for zone in self.zones:
-            control.check()
-            touching = solids[tree.query(zone, "dwithin", 2 * TOUCH)]
-            if len(touching) == 1:
-                forbidden.append(grown(zone, -TOUCH))
-                continue
-            window = shapely.envelope(grown(zone, 1.0))
-            mass = grown(shapely.union_all(shapely.intersection(touching, window)), -TOUCH)
-            parts = shapely.get_parts(shapely.intersection(grown(zone, 2 * TOUCH), mass))
-            forbidden.append(shapely.multipolygons(parts[shapely.get_dimensions(parts) == 2]))
-        return forbidden
+    def slice_for(self, stops: Floats) -> Slice:
+        """The regions as a planner sees them, for a route through (n, 2) stops."""
+        return Slice(self._scenario, stops, self.touch)
 
     def outages(self, flight: Flight, control: Control) -> Floats:
         """(n, 2) the times, ends included, between which the flight has no GPS."""
-        return self.denied.visits(flight, control).get(0, np.empty((0, 2)))
+        return intervals.union(self._outages.visits(flight, control).values())
 
     def fix_visits(self, flight: Flight, control: Control) -> list[Floats]:
         """The same for each fix area: the times between which the flight is inside it."""
-        visits = self.fix_areas.visits(flight, control)
-        return [visits.get(i, np.empty((0, 2))) for i in range(len(self.fix_areas.shapes))]
+        visits = self._fix_areas.visits(flight, control)
+        return [visits.get(i, intervals.NEVER) for i in range(len(self._fix_areas.volumes))]
 
     def violations(self, flight: Flight, control: Control) -> list[Violation]:
-        """With times that count from the start of the flight."""
+        return self.as_violations(self.incursions(flight, control))
+
+    def as_violations(self, times_by_subject: dict[int, Floats]) -> list[Violation]:
         return [
-            Violation(*self.subjects[i], start, end)
-            for i, visits in self.forbidden.visits(flight, control).items()
-            for start, end in visits.tolist()
+            Violation(*self.subjects[index], start, end)
+            for index, times in sorted(times_by_subject.items())
+            for start, end in times.tolist()
         ]
+
+    def incursions(self, flight: Flight, control: Control) -> dict[int, Floats]:
+        """By the index of each subject that is violated: the times in that zone, or outside
+        those limits."""
+        solids, limits = self.solids, self.limits_index
+        contacts, found = solids.visits(flight, control), {}
+        if limits is not None:
+            found[limits] = intervals.complement(
+                contacts.pop(limits, intervals.NEVER), flight.duration
+            )
+        if contacts:
+            inside = [solids.within(index, flight, control) for index in contacts]
+            forbidden = intervals.union([*found.values(), *inside])
+            forbidden = intervals.union(
+                [forbidden, self._seams(contacts, forbidden, flight, control)]
+            )
+            for index, times in contacts.items():
+                found[index] = intervals.intersection(times, forbidden)
+        return {index: times for index, times in found.items() if len(times)}
+
+    def _seams(
+        self, contacts: dict[int, Floats], settled: Floats, flight: Flight, control: Control
+    ) -> Floats:
+        solids, limits = self.solids, self.limits_index
+        if limits is not None:
+            within = solids.within(limits, flight, control)
+            contacts = {**contacts, limits: intervals.complement(within, flight.duration)}
+        return times_on_seams(solids, limits, contacts, settled, self.touch, flight, control)

@@ -111,8 +111,9 @@ def _listed(names: list[str]) -> str:
 def _in_the_way(problem: Problem, polygons: Iterable[Region], violated: Iterable[str]) -> list[str]:
     """What was violated, the obstacles on the direct route and those joined to them, and the
     planning limits if these obstacles reach them."""
-    regions = [*polygons, *problem.scenario.no_fly_zones]
-    shapes = np.array([shape_of(region) for region in regions], dtype=object)
+    radars = list(polygons)
+    regions = [*radars, *problem.scenario.no_fly_zones]
+    shapes = np.array([*map(shape_of, radars), *problem.airspace.zones], dtype=object)
     line = shapely.linestrings(problem.stops)
     clumps = shapely.get_parts(shapely.union_all(shapely.buffer(shapes, TOUCH)))
     barrier = shapely.union_all(clumps[shapely.intersects(clumps, line)])

@@ -37,7 +37,7 @@ class Problem:
         self.aircraft = scenario.aircraft
         self.judge = Judge(scenario, task, control)
         evaluator = self.judge.evaluator
-        self.exposure, self.airspace = evaluator.exposure, evaluator.airspace
+        self.exposure, self.airspace = evaluator.exposure, evaluator.airspace.slice_for(task.stops)
         self.navigator = evaluator.navigator
         self.stops = _distinct_stops(task.stops)
         self.direct = Draft(self.stops, np.full(len(self.stops), STOP))

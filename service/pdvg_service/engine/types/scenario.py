@@ -1,5 +1,6 @@
 """What the engine is asked about: the aircraft, its sensors and its surroundings."""
 
+import math
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import TYPE_CHECKING
@@ -19,6 +20,16 @@ class CrossSection:
 
 
 @dataclass(frozen=True)
+class Tracking:
+    """The sigmas by which the autopilot strays from the path that it believes it flies."""
+
+    cross_track: float = 0.0
+    altitude: float = 0.0
+    attitude: float = 0.0
+    """Of roll, pitch and yaw each."""
+
+
+@dataclass(frozen=True)
 class Aircraft:
     speed: float
     altitude: float
@@ -26,6 +37,7 @@ class Aircraft:
     max_curvature: float
     max_curvature_rate: float
     rcs: CrossSection
+    tracking: Tracking | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +52,32 @@ class Radar:
 
 
 @dataclass(frozen=True, eq=False)
+class Circle:
+    centre: Floats
+    """(2,)"""
+    radius: float
+
+
+@dataclass(frozen=True, eq=False)
 class Region:
     name: str
     vertices: Floats
     """(n, 2) of a simple polygon: either winding, closed or open, repeats allowed."""
+    circle: Circle | None = None
+    """In place of the vertices, of which there are then none."""
+    holes: tuple[Floats, ...] = ()
+    """Simple polygons that are cut out of it."""
+    floor: float = -math.inf
+    """An altitude, as is the ceiling."""
+    ceiling: float = math.inf
+
+
+@dataclass(frozen=True)
+class Clearance:
+    """A path stays `margin` plus so many position sigmas from no-fly zones and planning limits."""
+
+    margin: float = 0.0
+    sigma_multiple: float = 0.0
 
 
 class RiskMeasure(Enum):
@@ -67,3 +101,4 @@ class Scenario:
     limit: Limit = Limit()
     no_fly_zones: tuple[Region, ...] = ()
     planning_limits: Region | None = None
+    clearance: Clearance | None = field(default=None, kw_only=True)

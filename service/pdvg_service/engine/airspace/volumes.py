@@ -1,0 +1,88 @@
+"""When a flight is inside regions: over their outlines, and between their floors and ceilings."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from pdvg_service.engine.airspace import intervals
+from pdvg_service.engine.airspace.crossings import Areas, altitude_band
+from pdvg_service.engine.airspace.edges import Shape
+from pdvg_service.engine.airspace.outlines import Side, grown, rough_shape_of, shape_of
+from pdvg_service.engine.trajectory.motion import Flight
+from pdvg_service.engine.types.arrays import Floats
+from pdvg_service.engine.types.control import Control
+from pdvg_service.engine.types.scenario import Region
+
+_OUTLINES_KEPT = 64
+"""The polygon of a large circle takes about a megabyte, so only the latest are kept."""
+
+
+class Volume(NamedTuple):
+    region: Region
+    side: Side
+
+
+class Volumes:
+    """A flight within `touch` metres of a region's boundary is on it.
+
+    One search finds the flight's visits to all the outlines, with rough polygons round the circles.
+    Exact circles, floors and ceilings are then looked at only for the regions that it visits.
+    """
+
+    def __init__(self, volumes: Sequence[Volume], touch: float, control: Control) -> None:
+        self.volumes, self._touch = volumes, touch
+        outlines = []
+        for region, _ in volumes:
+            control.check()
+            outlines.append(grown(rough_shape_of(region, Side.OUTSIDE), touch))
+        self._rough = Areas(outlines)
+        self._outline = lru_cache(_OUTLINES_KEPT)(_outline)
+        self._band = lru_cache(_OUTLINES_KEPT)(altitude_band)
+
+    def shape(self, index: int) -> Shape:
+        """A region from above."""
+        return self._outline(self.volumes[index], 0.0).shapes[0]
+
+    def overflights(self, flight: Flight, control: Control) -> dict[int, Floats]:
+        """By the index of each region: the times within its outline or on it, at any altitude."""
+        visits = self._rough.visits(flight, control)
+        for index in visits:
+            if self.volumes[index].region.circle:
+                outline = self._outline(self.volumes[index], self._touch)
+                visits[index] = outline.times_inside(flight, control)
+        return {index: times for index, times in visits.items() if len(times)}
+
+    def visits(self, flight: Flight, control: Control) -> dict[int, Floats]:
+        """By the index of each region that the flight meets: the times in it or on its boundary."""
+        visits = {
+            index: self._at_its_altitudes(index, times, self._touch, flight, control)
+            for index, times in self.overflights(flight, control).items()
+        }
+        return {index: times for index, times in visits.items() if len(times)}
+
+    def within_outline(self, index: int, flight: Flight, control: Control) -> Floats:
+        """The times within a region's outline and not on it, at any altitude."""
+        return self._outline(self.volumes[index], -self._touch).times_inside(flight, control)
+
+    def within(self, index: int, flight: Flight, control: Control) -> Floats:
+        """The times in a region and not on its boundary."""
+        times = self.within_outline(index, flight, control)
+        return self._at_its_altitudes(index, times, -self._touch, flight, control)
+
+    def _at_its_altitudes(
+        self, index: int, times: Floats, growth: float, flight: Flight, control: Control
+    ) -> Floats:
+        region = self.volumes[index].region
+        floor, ceiling = region.floor - growth, region.ceiling + growth
+        if floor == -math.inf and ceiling == math.inf:
+            return times
+        if floor >= ceiling:
+            return intervals.NEVER
+        between = self._band(floor, ceiling).times_inside(flight, control)
+        return intervals.intersection(times, between)
+
+
+def _outline(volume: Volume, growth: float) -> Areas:
+    shape = shape_of(*volume)
+    return Areas([grown(shape, growth) if growth else shape])
