@@ -208,6 +208,8 @@ class MonteCarlo(_View):
     pose_sigma = _array(6)
     predicted_pose_sigma = _array(6)
     detections = _each(MonteCarloDetection)
+    flight_exceedance = _Field[float]()
+    """The share of runs whose P_D reached the threshold for any radar, at any step."""
     warnings = _Field[tuple[evaluation_pb2.Warning, ...]](tuple)
 
     def __init__(self, message: planner_service_pb2.RunMonteCarloResponse) -> None:

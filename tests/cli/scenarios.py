@@ -73,8 +73,9 @@ def walled():
 
 
 def at_sea(latitude=-30.0, longitude=179.99):
-    """Across the antimeridian."""
-    return hop(origin={"latitude_deg": latitude, "longitude_deg": longitude})
+    """Across the antimeridian. Its plan by the linear risk would be warned of, for a long tail."""
+    origin = {"latitude_deg": latitude, "longitude_deg": longitude}
+    return hop(origin=origin, limit={"measure": "RISK_MEASURE_QUANTILE"})
 
 
 def route(*points):

@@ -160,6 +160,17 @@ def test_monte_carlo(cli, client):
     assert list(printed) == pytest.approx(expected, rel=5e-3)
 
 
+def test_monte_carlo_says_how_many_flights_reached_the_threshold(cli):
+    ran = cli("monte-carlo hop.json straight.json --runs 20 --report r.html")
+    assert "20 of 20 runs (100.00%) reached" in ran.out
+    assert "20 of 20 runs (100.00%) reached" in Path("r.html").read_text(encoding="utf-8")
+
+
+def test_the_nonlinear_measure_is_named(cli):
+    pdvg.save_scenario(hop(limit={"measure": "RISK_MEASURE_NONLINEAR"}), "nonlinear.json")
+    assert "nonlinear P_D at 3 sigma below 0.1" in cli("evaluate nonlinear.json around.json").out
+
+
 def test_compare(cli, client):
     pdvg.save_scenario(hop(name="clear", radars=[]), "clear.json")
     plan = client.plan_path(hop())

@@ -32,10 +32,10 @@ def random_rcs(rng):
     ][rng.integers(4)]
 
 
-def check_against_dense_samples(seed):
+def check_against_dense_samples(seed, measures=(RiskMeasure.LINEAR, RiskMeasure.QUANTILE)):
     rng = np.random.default_rng(seed)
     scenario, path = random_flight(seed)
-    limit = Limit(rng.choice([1e-3, 0.1, 0.5]), 3.0, rng.choice(list(RiskMeasure)))
+    limit = Limit(rng.choice([1e-3, 0.1, 0.5]), 3.0, rng.choice(measures))
     scenario = replace(
         scenario, aircraft=replace(scenario.aircraft, rcs=random_rcs(rng)), limit=limit
     )
@@ -66,6 +66,80 @@ ENDS_AT_A_FIX = 901
 @pytest.mark.parametrize("seed", [*range(18), *PEAKS_AT_A_NULL, ENDS_AT_A_FIX])
 def test_no_dense_sample_beats_a_peak_or_escapes_a_violation(seed):
     check_against_dense_samples(seed)
+
+
+@pytest.mark.parametrize("seed", range(2, 10))
+def test_the_nonlinear_risk_is_held_between_samples_too(seed):
+    check_against_dense_samples(seed, [RiskMeasure.NONLINEAR])
+
+
+@pytest.mark.slow
+def test_the_nonlinear_risk_on_many_more_flights():
+    for seed in range(10, 300):
+        check_against_dense_samples(seed, [RiskMeasure.NONLINEAR])
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_a_verdict_that_the_nonlinear_risk_would_change_is_warned_of(seed):
+    """The threshold is put on each side of each level at which the warning should begin."""
+    scenario, path = random_flight(seed)
+    aircraft = replace(scenario.aircraft, rcs=random_rcs(np.random.default_rng(seed)))
+    radars = tuple(
+        replace(one, constant=one.constant * 1e-3, constant_sigma=3e-14) for one in scenario.radars
+    )
+    measure = (RiskMeasure.LINEAR, RiskMeasure.QUANTILE)[seed % 2]
+
+    def judge(threshold, measure):
+        limit = Limit(threshold, 3.0, measure)
+        return run(replace(scenario, aircraft=aircraft, radars=radars, limit=limit), path, count=3)
+
+    own, nonlinear = judge(0.5, measure).peak.risk, judge(0.5, RiskMeasure.NONLINEAR).peak.risk
+    for threshold in np.outer([own, nonlinear, nonlinear / 1.1], [0.998, 1.002]).ravel():
+        if threshold < 1:
+            found = judge(threshold, measure)
+            expected = nonlinear > 1.1 * threshold if found.valid else nonlinear < threshold
+            warnings = found.linearisation_warnings
+            assert any("RISK_MEASURE_NONLINEAR" in text for text in warnings) == expected
+
+
+def test_a_spike_beside_the_line_of_sight_is_warned_of_far_from_the_peak():
+    """The line of sight ends 0.3° short of the spike, long after the closest approach."""
+    azimuth = np.radians([0, 135.3, 135.4, 135.5, 180])
+    table = TableRcs(azimuth, np.zeros(1), np.array([[-20, -20, 0, -20, -20.0]]))
+    scenario = replace(
+        OPEN_SKY,
+        aircraft=replace(AIRCRAFT, pitch=0.0, rcs=table),
+        radars=(radar(0, 3.5e5, sigma=2e3),),
+    )
+    path = [[-1e5, 0], [3.5e5, 0]]
+    found = run(scenario, path)
+    assert found.valid
+    assert found.peak.time < 700
+    (warning,) = found.linearisation_warnings
+    assert "nonlinear risk reaches" in warning
+    (violation,) = run(
+        replace(scenario, limit=Limit(measure=RiskMeasure.NONLINEAR)), path
+    ).violations
+    assert 2900 < violation.start_time < violation.end_time == 3000
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_default_samples_hold_the_peak_of_each_turn(seed):
+    scenario, path = random_flight(seed)
+    aircraft = replace(scenario.aircraft, rcs=random_rcs(np.random.default_rng(seed)))
+    scenario = replace(scenario, aircraft=aircraft)
+    dense = run(scenario, path, interval=0.01)
+    if seed % 2:
+        path = Trajectory(dense.time[::50], dense.pose[::50, :3], dense.pose[::50, 3:])
+        dense = run(scenario, path, interval=0.01)
+    default = run(scenario, path, count=12)
+    assert len(default.time) <= 12
+    banked = np.abs(dense.pose[:, 3]) > np.radians(2 * (seed % 2))
+    turns = np.flatnonzero(np.diff(banked)).reshape(-1, 2)
+    assert len(turns)
+    for first, last in turns:
+        within = (default.time > dense.time[first] - 0.6) & (default.time < dense.time[last] + 0.6)
+        assert default.risk[:, within].max() >= 0.998 * dense.risk[:, first + 1 : last].max()
 
 
 @pytest.mark.slow

@@ -345,6 +345,43 @@ def test_cancelling_stops_it_and_its_threads(threads):
     assert set(threading.enumerate()) <= before
 
 
+def passing_one_radar():
+    """A perfect navigator passes a radar whose constant is its only doubt. A run reaches the
+    threshold, at the closest approach if at all, when its constant is over one sigma high."""
+    constant_share, aircraft = 0.1, replace(AIRCRAFT, altitude=0.0, rcs=ConstantRcs(0.1))
+    snr = (np.sqrt(-np.log(1e-9)) - erfcinv(2 * 0.1)) ** 2 - 0.5
+    constant = snr * 1.380649e-23 * 2e4**4 / 0.1 / (1 + constant_share)
+    radars = (radar(0, 2e4, constant, constant_sigma=constant_share * constant), radar(9e6, 0))
+    return Scenario(aircraft, PERFECT, radars), [[-3e4, 0], [3e4, 0]]
+
+
+def test_flight_exceedance_counts_steps_between_and_after_the_samples():
+    runs = 4000
+    result = simulate(*passing_one_radar(), runs, times=np.array([10.0]))
+    assert not result.exceedance.any()
+    assert result.simulated_until is None
+    assert result.flight_exceedance == pytest.approx(stats.norm.sf(1), abs=2 / np.sqrt(runs))
+
+
+def test_flight_exceedance_is_that_of_a_sample_at_every_step():
+    """With a sample at every step of a straight flight, each run's own P_D is seen there, and the
+    bounds by which steps are skipped play no part."""
+    aircraft = replace(AIRCRAFT, rcs=EllipsoidRcs(0.1, 0.1, 0.3))
+    navigation = replace(UNAIDED, initial=InitialUncertainty(500.0, 2.0, 0.05))
+    scenario = Scenario(aircraft, navigation, (radar(0, 3e4, 4.3e-4, sigma=300.0),))
+    path = [[-9e3, 0], [9e3, 0]]
+    dense = simulate(scenario, path, 500, interval=1.0)
+    assert dense.exceedance.max() + 0.02 < dense.flight_exceedance < 0.9
+    sparse = simulate(scenario, path, 500, times=np.array([0.0]))
+    assert sparse.flight_exceedance == dense.flight_exceedance
+
+
+def test_the_runs_end_at_the_last_sample_if_the_whole_flight_is_too_much_work(monkeypatch):
+    monkeypatch.setattr(monte_carlo, "MAX_RUN_STEPS", 100 * 50)
+    result = simulate(*passing_one_radar(), 100, times=np.array([10.0]))
+    assert (result.simulated_until, result.flight_exceedance) == (10.0, 0.0)
+
+
 def test_too_much_work_is_refused_before_any():
     seen = []
     with pytest.raises(WorkLimitExceeded, match=r"steps each .* at most 29,9\d\d runs"):

@@ -20,6 +20,7 @@ from pdvg_service.engine.simulation.ensemble import (
     Prediction,
     advance_batch,
 )
+from pdvg_service.engine.simulation.exceedance import watch_for
 from pdvg_service.engine.simulation.nominal import nominal_blocks
 from pdvg_service.engine.simulation.strapdown import start_runs
 from pdvg_service.engine.trajectory import fly
@@ -120,9 +121,8 @@ def coast(path, error, tau=3600.0):
     flight = fly(AIRCRAFT, path)
     nav, poses = evaluator.filter_on(flight), flight.states(np.array([0, flight.duration]))[:, :6]
     stream = noise.stream_after(noise.generator_of(0, 0))
-    batch = Batch(
-        start_runs(nav, error[None], poses[0, 3:], stream), np.empty((1, 0), _DRAWN_RADAR)
-    )
+    watch = watch_for(np.empty((1, 0), _DRAWN_RADAR), evaluator.exposure.radars, np.empty(0))
+    batch = Batch(start_runs(nav, error[None], poses[0, 3:], stream), watch)
     for nominal, samples, _ in nominal_blocks(
         evaluator.navigator, nav, np.array([flight.duration]), 1
     ):

@@ -155,7 +155,10 @@ class MonteCarloResult(_message.Message):
     PREDICTED_POSE_SIGMA_FIELD_NUMBER: _builtins.int
     DETECTIONS_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
+    FLIGHT_EXCEEDANCE_FIELD_NUMBER: _builtins.int
     runs: _builtins.int
+    flight_exceedance: _builtins.float
+    """The share of runs whose P_D reached the threshold for any radar, at any step of the flight."""
     @_builtins.property
     def time_s(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
     @_builtins.property
@@ -177,10 +180,11 @@ class MonteCarloResult(_message.Message):
         predicted_pose_sigma: _abc.Iterable[_builtins.float] | None = ...,
         detections: _abc.Iterable[Global___MonteCarloDetection] | None = ...,
         warnings: _abc.Iterable[_evaluation_pb2.Warning] | None = ...,
+        flight_exceedance: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["detections", b"detections", "pose_sigma", b"pose_sigma", "predicted_pose_sigma", b"predicted_pose_sigma", "runs", b"runs", "time_s", b"time_s", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["detections", b"detections", "flight_exceedance", b"flight_exceedance", "pose_sigma", b"pose_sigma", "predicted_pose_sigma", b"predicted_pose_sigma", "runs", b"runs", "time_s", b"time_s", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -213,7 +217,7 @@ class MonteCarloDetection(_message.Message):
 
     @_builtins.property
     def linear_risk_exceedance(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """The share of runs whose P_D is over the risk that each RiskMeasure predicts, per sample."""
+        """The share of runs whose P_D is over the linear and the quantile risk, per sample."""
 
     @_builtins.property
     def quantile_risk_exceedance(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...

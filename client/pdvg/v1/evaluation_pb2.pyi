@@ -53,7 +53,9 @@ class _WarningKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_WarningKi
     WARNING_KIND_PROJECTION: _WarningKind.ValueType  # 2
     """The flat local plane distorts ranges enough to matter."""
     WARNING_KIND_ABRIDGED: _WarningKind.ValueType  # 3
-    """A list was shortened to keep the response within its size. The verdict and the peaks are whole."""
+    """A list was shortened to keep the response within its size, or a simulation to keep its work
+    within the limit. The verdict and the peaks are whole.
+    """
 
 class WarningKind(_WarningKind, metaclass=_WarningKindEnumTypeWrapper): ...
 
@@ -63,7 +65,9 @@ WARNING_KIND_LINEARIZATION: WarningKind.ValueType  # 1
 WARNING_KIND_PROJECTION: WarningKind.ValueType  # 2
 """The flat local plane distorts ranges enough to matter."""
 WARNING_KIND_ABRIDGED: WarningKind.ValueType  # 3
-"""A list was shortened to keep the response within its size. The verdict and the peaks are whole."""
+"""A list was shortened to keep the response within its size, or a simulation to keep its work
+within the limit. The verdict and the peaks are whole.
+"""
 Global___WarningKind: _TypeAlias = WarningKind  # noqa: Y015
 
 @_typing.final

@@ -33,6 +33,8 @@ class _RiskMeasureEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_RiskMeasu
     """P_D + m sigma."""
     RISK_MEASURE_QUANTILE: _RiskMeasure.ValueType  # 2
     """P_D at m standard deviations above the nominal log SNR."""
+    RISK_MEASURE_NONLINEAR: _RiskMeasure.ValueType  # 3
+    """The same quantile, of the full nonlinear P_D: it sees lobes beside the line of sight."""
 
 class RiskMeasure(_RiskMeasure, metaclass=_RiskMeasureEnumTypeWrapper): ...
 
@@ -42,6 +44,8 @@ RISK_MEASURE_LINEAR: RiskMeasure.ValueType  # 1
 """P_D + m sigma."""
 RISK_MEASURE_QUANTILE: RiskMeasure.ValueType  # 2
 """P_D at m standard deviations above the nominal log SNR."""
+RISK_MEASURE_NONLINEAR: RiskMeasure.ValueType  # 3
+"""The same quantile, of the full nonlinear P_D: it sees lobes beside the line of sight."""
 Global___RiskMeasure: _TypeAlias = RiskMeasure  # noqa: Y015
 
 @_typing.final

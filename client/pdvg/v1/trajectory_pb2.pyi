@@ -111,8 +111,8 @@ Global___Trajectory: _TypeAlias = Trajectory  # noqa: Y015
 @_typing.final
 class Sampling(_message.Message):
     """Which samples a response holds. It never changes a verdict or a peak.
-    Default: about 1000 samples that include both ends and the worst peak, and
-    fewer where the response would pass gRPC's default limit of 4 MiB.
+    Default: about 1000 samples that include both ends, the worst peak and the peak of each turn,
+    and fewer where the response would pass gRPC's default limit of 4 MiB.
     """
 
     DESCRIPTOR: _descriptor.Descriptor

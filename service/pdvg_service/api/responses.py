@@ -100,6 +100,7 @@ class Writer:
     ) -> planner_service_pb2.RunMonteCarloResponse:
         response = planner_service_pb2.RunMonteCarloResponse()
         response.result.runs = result.runs
+        response.result.flight_exceedance = result.flight_exceedance
         wire.set_columns(
             response.result,
             time_s=result.time,
@@ -118,6 +119,12 @@ class Writer:
                 quantile_risk_exceedance=result.quantile_risk_exceedance[index],
             )
         _fill_warnings(response.result.warnings, result.linearisation_warnings, projection)
+        if result.simulated_until is not None:
+            response.result.warnings.add(
+                kind=evaluation_pb2.WARNING_KIND_ABRIDGED,
+                message=f"The runs end at the last sample, at {result.simulated_until:.0f} s, and "
+                "so does flight_exceedance. Ask for fewer runs to simulate the whole flight.",
+            )
         return response
 
     def _table(self, points: Floats) -> Floats:

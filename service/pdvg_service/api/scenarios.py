@@ -23,6 +23,7 @@ _MEASURES: dict[int, RiskMeasure] = {
     scenario_pb2.RISK_MEASURE_UNSPECIFIED: RiskMeasure.LINEAR,
     scenario_pb2.RISK_MEASURE_LINEAR: RiskMeasure.LINEAR,
     scenario_pb2.RISK_MEASURE_QUANTILE: RiskMeasure.QUANTILE,
+    scenario_pb2.RISK_MEASURE_NONLINEAR: RiskMeasure.NONLINEAR,
 }
 _NO_AIRCRAFT = Aircraft(math.nan, math.nan, math.nan, math.nan, math.nan, ConstantRcs(math.nan))
 _NO_NAVIGATION = Navigation(INDUSTRIAL_IMU)

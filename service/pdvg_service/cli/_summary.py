@@ -42,6 +42,7 @@ def summarise(outcome: Outcome) -> Summary:
         noise = (2 * max(simulation.runs - 1, 1)) ** -0.5
         runs = counted(simulation.runs, "run")
         summary.facts.append(("Simulation", f"{runs}, which give a sigma to about {noise:.1%}"))
+        summary.facts += _flight_exceedance(simulation)
         asked = _tables.monte_carlo(simulation, outcome.scenario)
     about_path = [_tables.radars(outcome), _tables.waypoints(outcome)]
     for table in about_path if asked else ():
@@ -79,7 +80,18 @@ def _facts(outcome: Outcome) -> list[tuple[str, str]]:
     return facts
 
 
+def _flight_exceedance(simulation: pdvg.MonteCarlo) -> list[tuple[str, str]]:
+    share, runs = simulation.flight_exceedance, simulation.runs
+    if any(one.exceedance.max(initial=0.0) > share for one in simulation.detections):
+        return []  # The server is too old to count it, so its 0 means nothing.
+    count = f"{round(share * runs):,} of {counted(runs, 'run')} ({share:.2%})"
+    text = f"{count} reached the threshold at some time"
+    return [("Whole flight", text)] if simulation.detections else []
+
+
 def _risk_formula(scenario: pdvg.Scenario) -> str:
     if scenario.limit.measure == pdvg.RiskMeasure.RISK_MEASURE_QUANTILE:
         return f"P_D at +{sigma_multiple(scenario):g} sigma of log SNR"
+    if scenario.limit.measure == pdvg.RiskMeasure.RISK_MEASURE_NONLINEAR:
+        return f"nonlinear P_D at {sigma_multiple(scenario):g} sigma"
     return f"P_D + {sigma_multiple(scenario):g} sigma"

@@ -4,7 +4,7 @@ import numpy as np
 
 from pdvg_service.engine.analysis.evaluation import Evaluator
 from pdvg_service.engine.analysis.risk import Exposure, detections
-from pdvg_service.engine.analysis.sampling import elapsed_time, sample_times
+from pdvg_service.engine.analysis.sampling import NO_TURNS, elapsed_time
 from pdvg_service.engine.compiled.jit import kernel
 from pdvg_service.engine.compiled.vectors import body_to_ned
 from pdvg_service.engine.filter.adjoint import variances_at
@@ -40,19 +40,19 @@ def error_budget(
     evaluator = Evaluator(scenario, control)
     exposure = evaluator.exposure
     asked = np.array([] if time is None else [elapsed_time(flight, time)])
-    samples = sample_times(flight, series, evaluator.navigator.cycle) if series else None
+    samples = evaluator.sample_times(flight, series) if series else None
     nav = evaluator.filter_on(flight)
     if samples is not None:
         check_steps(count_steps(nav, flight.duration, jumping=False), MAX_SERIES_STEPS)
-    found = evaluator.examine(flight, nav, asked, with_states=False)
+    found = evaluator.examine(flight, nav, asked, turns=samples.turns if samples else NO_TURNS)
     if radar is None:
         risks = (
             found.peak_values["risk"]
             if time is None
-            else detections(exposure, found.samples, control)["risk"]
+            else detections(exposure, found.samples.snapshots, control)["risk"]
         )
         radar = int(risks.argmax())
-    snapshot = found.peaks[radar : radar + 1] if time is None else found.samples
+    snapshot = found.peaks.snapshots[radar : radar + 1] if time is None else found.samples.snapshots
     elapsed = float(snapshot["time"][0])
     time = elapsed + flight.start_time if time is None else time
     check_steps(count_steps(nav, elapsed, jumping=False), MAX_STEPS)
@@ -66,7 +66,10 @@ def error_budget(
         variances = variances_at(nav, truth, initial, elapsed, gradients[0], control)
         clock = over_time = None
         if samples is not None:
-            samples, _ = samples.with_peak(elapsed, time)
+            in_turns = found.turn_peaks.snapshots["time"][: samples.room_for_turns]
+            samples, _ = samples.with_peaks(
+                np.append(elapsed, in_turns), np.append(time, in_turns + flight.start_time)
+            )
             times, clock = samples.elapsed, samples.clock
             gradients, own_series = _sensitivities(exposure, radar, flight, times, len(initial))
             shares = variances_over_time(nav, truth, initial, times, gradients, control)

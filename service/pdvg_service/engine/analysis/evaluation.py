@@ -1,27 +1,29 @@
 """Evaluates a flight: its verdict, peaks and violations, and the samples asked for."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from pdvg_service.engine.airspace.regions import Airspace
+from pdvg_service.engine.analysis.findings import Findings, Instants
 from pdvg_service.engine.analysis.linearisation import LinearisationWatch, convexity_warnings
+from pdvg_service.engine.analysis.nonlinear_check import NonlinearCheck
 from pdvg_service.engine.analysis.peaks import PeakSearch
 from pdvg_service.engine.analysis.risk import (
+    NONLINEAR,
     detections,
     detections_in_turn,
     exposure_of,
 )
-from pdvg_service.engine.analysis.sampling import SampleTimes, sample_times
-from pdvg_service.engine.analysis.stretches import Stretch
+from pdvg_service.engine.analysis.sampling import NO_TURNS, SampleTimes, sample_times
+from pdvg_service.engine.analysis.turn_peaks import TurnPeaks
 from pdvg_service.engine.filter.navigator import Filter, Navigator
 from pdvg_service.engine.filter.schedule import INSTANT
 from pdvg_service.engine.filter.snapshot import (
-    SNAPSHOT,
     pose_covariances,
     poses,
 )
-from pdvg_service.engine.filter.spans import snapshots_at, span_blocks
+from pdvg_service.engine.filter.spans import SpanBlock, snapshots_at, span_blocks
 from pdvg_service.engine.filter.workload import check_steps, count_steps
 from pdvg_service.engine.trajectory.motion import Flight
 from pdvg_service.engine.types.arrays import Floats, Records
@@ -34,38 +36,6 @@ from pdvg_service.engine.types.scenario import Scenario
 MAX_RADAR_STEPS = 2e8
 
 
-@dataclass(frozen=True, eq=False)
-class Findings:
-    """Of one pass along a flight. Times count from its start."""
-
-    samples: Records
-    """(n,) snapshots, and below the whole covariance at each if asked for."""
-    sample_states: Floats | None
-    peaks: Records
-    """The same at each radar's peak."""
-    peak_states: Floats
-    peak_values: Records
-    """(r,) of type DETECTION."""
-    stretches: list[Stretch]
-    warnings: tuple[str, ...]
-
-    def with_peak_sample(
-        self, times: SampleTimes, flight: Flight
-    ) -> tuple["Findings", SampleTimes]:
-        """These findings and their `times`, with a sample at the worst peak if one is wanted."""
-        if not len(self.peaks):
-            return self, times
-        worst = self.peak_values["risk"].argmax()
-        elapsed = float(self.peaks["time"][worst])
-        times, place = times.with_peak(elapsed, elapsed + flight.start_time)
-        if place is None:
-            return self, times
-        samples, states = np.insert(self.samples, place, self.peaks[worst]), self.sample_states
-        if states is not None:
-            states = np.insert(states, place, self.peak_states[worst], axis=0)
-        return replace(self, samples=samples, sample_states=states), times
-
-
 class Evaluator:
     """What the flights of one scenario share. It serves one call, on one thread."""
 
@@ -75,6 +45,10 @@ class Evaluator:
             self.airspace = Airspace(scenario, control)
             self.navigator = Navigator(scenario.navigation)
             self.exposure = exposure_of(scenario)
+
+    def sample_times(self, flight: Flight, sampling: Sampling) -> SampleTimes:
+        cycle, has_radars = self.navigator.cycle, bool(self.scenario.radars)
+        return sample_times(flight, sampling, cycle, has_radars=has_radars)
 
     def filter_on(self, flight: Flight, navigator: Navigator | None = None) -> Filter:
         """The scenario's own navigator on a flight, or another that has the same sensors."""
@@ -91,40 +65,76 @@ class Evaluator:
             )
         return nav
 
-    def examine(self, flight: Flight, nav: Filter, times: Floats, with_states: bool) -> Findings:
-        """The peaks are found apart from the samples, so these cannot change a verdict."""
-        control, count = self.control, len(self.scenario.radars)
-        search = PeakSearch(self.exposure, nav, control)
-        watch = LinearisationWatch(self.scenario.radars, self.exposure.radars)
-        samples, done = np.empty(len(times), SNAPSHOT), 0
-        states = np.empty((len(times), nav.size, nav.size)) if with_states else None
-        peaks, peak_states = np.empty(count, SNAPSHOT), np.empty((count, nav.size, nav.size))
+    def examine(
+        self,
+        flight: Flight,
+        nav: Filter,
+        times: Floats,
+        *,
+        with_states: bool = False,
+        with_warnings: bool = True,
+        turns: Floats = NO_TURNS,
+    ) -> Findings:
+        """One pass along a flight. The peaks are found apart from the samples at `times` and the
+        peaks of `turns`, so neither can change a verdict."""
+        exposure, control, radars = self.exposure, self.control, self.scenario.radars
+        search = PeakSearch(exposure, nav, control)
+        in_turns = TurnPeaks(turns, exposure, nav, control)
+        watch = LinearisationWatch(radars, exposure.radars)
+        wants_check = with_warnings and radars and exposure.measure != NONLINEAR
+        check = NonlinearCheck(self.scenario, exposure, nav, control) if wants_check else None
+        size = nav.size if with_states else 0
+        samples, peaks, turn_peaks = (
+            Instants.empty(len(of), size) for of in (times, radars, turns)
+        )
+        done = 0
         for block in span_blocks(nav, self.navigator.initial, control):
-            known = search.peaks["risk"].copy()
+            known, known_in_turns = search.peaks["risk"].copy(), in_turns.peaks["risk"].copy()
             search.add(block)
-            watch.add(block)
+            in_turns.add(block)
+            if with_warnings:
+                watch.add(block)
+            if check and search.peaks["risk"].max() < exposure.threshold:
+                check.add(block)
             with control.stage("samples"):
-                for r in np.flatnonzero(search.peaks["risk"] != known):
-                    time = search.peaks["time"][r : r + 1]
-                    peaks[r : r + 1] = snapshots_at(
-                        nav, block, time, control, peak_states[r : r + 1]
-                    )
+                self._keep_risen(nav, block, search.peaks, known, peaks)
+                self._keep_risen(nav, block, in_turns.peaks, known_in_turns, turn_peaks)
                 part = slice(done, int(np.searchsorted(times, block.starts[-1], side="right")))
-                wanted = None if states is None else states[part]
-                samples[part], done = (
-                    snapshots_at(nav, block, times[part], control, wanted),
-                    part.stop,
-                )
-        values = detections_in_turn(self.exposure, np.arange(count), peaks)
-        warnings = watch.warnings(flight.start_time)
-        warnings += convexity_warnings(self.scenario.radars, values["pd"], values["pd_sigma"])
-        return Findings(samples, states, peaks, peak_states, values, search.stretches(), warnings)
+                states, done = samples.states[part] if size else None, part.stop
+                samples.snapshots[part] = snapshots_at(nav, block, times[part], control, states)
+
+        values = detections_in_turn(exposure, np.arange(len(radars)), peaks.snapshots)
+        stretches, nonlinear = search.stretches(), ""
+        if check and stretches:
+            blocks = span_blocks(nav, self.navigator.initial, control)
+            nonlinear = check.warning_if_failed(peaks.snapshots, blocks)
+        elif check:
+            nonlinear = check.warning_if_passed(flight.start_time)
+        warnings = watch.warnings(flight.start_time, nonlinear)
+        if with_warnings:
+            warnings += convexity_warnings(self.scenario, values["pd"], values["pd_sigma"])
+        turn_peaks = turn_peaks.at(in_turns.by_risk(search.peaks))
+        return Findings(samples, peaks, values, turn_peaks, stretches, warnings)
+
+    def _keep_risen(
+        self, nav: Filter, block: SpanBlock, peaks: Records, known: Floats, kept: Instants
+    ) -> None:
+        """Takes the snapshot and the state of each peak that rose in this block."""
+        risen = np.flatnonzero(peaks["risk"] != known)
+        if len(risen):
+            states = kept.states[risen] if kept.states.size else None
+            times = peaks["time"][risen]
+            kept.snapshots[risen] = snapshots_at(nav, block, times, self.control, states)
+            if states is not None:
+                kept.states[risen] = states
 
     def evaluate(self, flight: Flight, sampling: Sampling) -> Evaluation:
         control, start = self.control, flight.start_time
-        times = sample_times(flight, sampling, self.navigator.cycle)
+        times = self.sample_times(flight, sampling)
         nav = self.filter_on(flight).sampled_every(times.interval)
-        found = self.examine(flight, nav, times.elapsed, sampling.include_error_state)
+        found = self.examine(
+            flight, nav, times.elapsed, with_states=sampling.include_error_state, turns=times.turns
+        )
         with control.stage("regions"):
             violations = self.airspace.violations(flight, control)
         violations += [
@@ -146,12 +156,13 @@ class Evaluator:
                 float(value.pd_sigma),
                 float(value.risk),
             )
-            for r, (at, value) in enumerate(zip(found.peaks, found.peak_values, strict=True))
+            for r, (at, value) in enumerate(
+                zip(found.peaks.snapshots, found.peak_values, strict=True)
+            )
         )
         worst = max(peaks, key=lambda peak: peak.risk, default=None)
 
-        found, times = found.with_peak_sample(times, flight)
-        samples = found.samples
+        (samples, states), times = found.with_peak_samples(times, start)
         with control.stage("samples"):
             values = detections(self.exposure, samples, control)
             elapsed = samples["time"]
@@ -178,7 +189,7 @@ class Evaluator:
                 rcs=values["rcs"],
                 specific_force=None if imu is None else imu[:, 6:9],
                 angular_rate=None if imu is None else imu[:, 9:],
-                error_state=found.sample_states,
+                error_state=states if sampling.include_error_state else None,
                 state_names=self.navigator.states,
             )
 

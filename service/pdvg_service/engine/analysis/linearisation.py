@@ -17,7 +17,7 @@ from pdvg_service.engine.filter.snapshot import (
 from pdvg_service.engine.filter.spans import SpanBlock
 from pdvg_service.engine.models.radar import MIN_RANGE, RadarRecord
 from pdvg_service.engine.types.arrays import Floats, Records, record_type
-from pdvg_service.engine.types.scenario import Radar
+from pdvg_service.engine.types.scenario import Radar, RiskMeasure, Scenario
 
 MAX_SHARE_OF_RANGE = 0.05
 MAX_ATTITUDE_SIGMA = math.radians(5.0)
@@ -28,16 +28,21 @@ _EXCESS = record_type(worst=(), first_time=(), last_time=())
 """The worst value past a limit, and the first and last time that the limit was passed."""
 
 
-def convexity_warnings(radars: tuple[Radar, ...], pd: Floats, pd_sigma: Floats) -> tuple[str, ...]:
+def convexity_warnings(scenario: Scenario, pd: Floats, pd_sigma: Floats) -> tuple[str, ...]:
     """From P_D and its sigma at each radar's peak."""
     shares = np.divide(pd_sigma, pd, out=np.zeros(len(pd)), where=pd > _NEGLIGIBLE_PD)
     if not (shares > MAX_SHARE_OF_PD).any():
         return ()
-    return (
-        f"At the peak for {radars[int(shares.argmax())].name}, the sigma of P_D is "
-        f"{shares.max():.0%} of P_D. The true sigma is larger, and the linear risk understates the "
-        "tail: use the quantile measure, or check by Monte Carlo.",
+    warning = (
+        f"At the peak for {scenario.radars[int(shares.argmax())].name}, the sigma of P_D is "
+        f"{shares.max():.0%} of P_D. The true sigma is larger"
     )
+    if scenario.limit.measure is RiskMeasure.LINEAR:
+        warning += (
+            ", and the linear risk understates the tail: use the quantile or the nonlinear "
+            "measure, or check by Monte Carlo"
+        )
+    return (f"{warning}.",)
 
 
 class LinearisationWatch:
@@ -51,7 +56,10 @@ class LinearisationWatch:
     def add(self, block: SpanBlock) -> None:
         _watch(block.snapshots, self._table, self._position, self._attitude)
 
-    def warnings(self, start_time: float) -> tuple[str, ...]:
+    def warnings(self, start_time: float, nonlinear: str) -> tuple[str, ...]:
+        """`nonlinear` is what the check against the nonlinear risk found, if anything. It joins
+        the warning of a large position sigma, which is then its likely cause."""
+
         def between(excesses: Records) -> str:
             first = excesses["first_time"].min() + start_time
             last = excesses["last_time"].max() + start_time
@@ -66,8 +74,10 @@ class LinearisationWatch:
             warnings.append(
                 f"A position sigma reaches {shares.max():.1%} of the range to "
                 f"{self._radars[int(shares.argmax())].name}{others}. "
-                f"It is over 5% {between(self._position[near])}"
+                f"It is over 5% {between(self._position[near])} {nonlinear}".rstrip()
             )
+        elif nonlinear:
+            warnings.append(nonlinear)
         if (sigma := self._attitude["worst"][0]) > MAX_ATTITUDE_SIGMA:
             warnings.append(
                 f"An attitude sigma reaches {math.degrees(sigma):.1f} degrees. "

@@ -1,15 +1,15 @@
 """Joins what a radar sees to the navigation covariance: the risk at one instant."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from pdvg_service.engine.analysis.nonlinear.quantile import log_margin
 from pdvg_service.engine.analysis.view import log_snr_sigma, view
 from pdvg_service.engine.compiled.jit import inner, kernel
-from pdvg_service.engine.filter.snapshot import (
-    Snapshot,
-)
+from pdvg_service.engine.compiled.references import by_reference
+from pdvg_service.engine.filter.snapshot import Snapshot
 from pdvg_service.engine.models.cross_sections.interface import Pattern
 from pdvg_service.engine.models.cross_sections.pattern import pattern_of
 from pdvg_service.engine.models.detector import detection_probability, detection_slope
@@ -22,16 +22,16 @@ from pdvg_service.engine.types.arrays import Ints, Records, record_type
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.scenario import RiskMeasure, Scenario
 
-DETECTION = record_type(pd=(), pd_sigma=(), risk=(), rcs=(), log_snr_sigma=())
+DETECTION = record_type(pd=(), pd_sigma=(), risk=(), rcs=())
 """What one radar makes of one snapshot."""
-LINEAR, QUANTILE = RiskMeasure.LINEAR.value, RiskMeasure.QUANTILE.value
+LINEAR, QUANTILE, NONLINEAR = (measure.value for measure in RiskMeasure)
 """The measures, as compiled code holds them."""
-_VALUES_PER_CHECK = 200_000
-"""Between two checks for a cancellation, which makes some 20 ms."""
 _MAX_LOG_MARGIN = 300.0
 """Keeps S exp(m σ_lnS) finite. P_D is 1 long before this."""
+_EVERY_RADAR = np.empty(0, dtype=np.int64)
 
 
+@by_reference
 class Exposure(NamedTuple):
     """The radars, the aircraft's cross section and the limit."""
 
@@ -57,33 +57,45 @@ def exposure_of(scenario: Scenario) -> Exposure:
 
 def detections(exposure: Exposure, snapshots: Records, control: Control) -> Records:
     """(r, n) records of type DETECTION, for every radar at every snapshot."""
-    count = len(exposure.radars)
-    result = np.empty((count, len(snapshots)), DETECTION)
-    batch = max(_VALUES_PER_CHECK // max(len(snapshots), 1), 1)
-    for first in range(0, count, batch):
-        _fill_detections(exposure, first, min(first + batch, count), snapshots, result)
-        control.check()
+    result = np.empty((len(exposure.radars), len(snapshots)), DETECTION)
+    _fill_detections(exposure, _EVERY_RADAR, snapshots, result, control.stop)
+    control.check()
     return result
 
 
 def detections_in_turn(exposure: Exposure, radars: Ints, snapshots: Records) -> Records:
     """(n,) records of type DETECTION, each for one of `radars` at the matching snapshot."""
-    result = np.empty(len(radars), DETECTION)
-    _fill_in_turn(exposure, radars, snapshots, result)
-    return result
+    result = np.empty((1, len(radars)), DETECTION)
+    _fill_detections(exposure, radars, snapshots, result, np.zeros(1, dtype=np.int64))
+    return result.ravel()
 
 
 @inner
 def observe(exposure: Exposure, radar: RadarRecord, snapshot: Snapshot) -> tuple[Sight, float]:
-    """What a radar sees of a snapshot, and the sigma of ln S."""
+    """What a radar sees of a snapshot, and the sigma of ln S that `risk_of` takes."""
     seen = view(exposure.pattern, radar, snapshot)
-    return seen, log_snr_sigma(radar, snapshot, seen)
+    return seen, risk_sigma(exposure, radar, snapshot, seen)[0]
+
+
+@inner
+def risk_sigma(
+    exposure: Exposure, radar: RadarRecord, snapshot: Snapshot, seen: Sight
+) -> tuple[float, int]:
+    """σ_lnS, and how many values of the cross section it took to search for it.
+
+    For the nonlinear measure it is an equivalent sigma: that for which S exp(m σ_lnS) is the
+    nonlinear quantile of S. So whatever works for the quantile risk works for this one too.
+    """
+    if exposure.measure == NONLINEAR and exposure.multiple > 0.0:
+        margin, work = log_margin(exposure.pattern, radar, snapshot, seen, exposure.multiple)
+        return margin / exposure.multiple, work
+    return log_snr_sigma(radar, snapshot, seen), 0
 
 
 @inner
 def risk_of(exposure: Exposure, voltage_threshold: float, snr: float, log_sigma: float) -> float:
-    """The linear risk, P_D + m σ_pd with σ_pd = σ_lnS dP_D / d ln S, or else the quantile risk,
-    P_D(S exp(m σ_lnS))."""
+    """The linear risk, P_D + m σ_pd with σ_pd = σ_lnS dP_D / d ln S, or else the quantile or the
+    nonlinear risk, P_D(S exp(m σ_lnS))."""
     margin = exposure.multiple * log_sigma
     if exposure.measure == LINEAR:
         pd = detection_probability(voltage_threshold, snr)
@@ -104,25 +116,21 @@ def risk_bound(exposure: Exposure, voltage_threshold: float, snr: float, log_sig
     return 1.0 + exposure.multiple * log_sigma * (voltage_threshold + 1) / (2 * math.sqrt(math.pi))
 
 
-@inner
-def _detect(exposure: Exposure, radar: RadarRecord, snapshot: Snapshot, detection: Any) -> None:
-    seen, log_sigma = observe(exposure, radar, snapshot)
-    detection.pd = detection_probability(radar.voltage_threshold, seen.snr)
-    detection.pd_sigma = detection_slope(radar.voltage_threshold, seen.snr) * log_sigma
-    detection.risk = risk_of(exposure, radar.voltage_threshold, seen.snr, log_sigma)
-    detection.rcs, detection.log_snr_sigma = seen.rcs, log_sigma
-
-
 @kernel
 def _fill_detections(
-    exposure: Exposure, first: int, last: int, snapshots: Records, result: Records
+    exposure: Exposure, radars: Ints, snapshots: Records, result: Records, stop: Ints
 ) -> None:
-    for r in range(first, last):
+    """`radars` has one for each snapshot. If it is empty, each radar has a row of `result`."""
+    for row in range(len(result)):
         for i in range(len(snapshots)):
-            _detect(exposure, exposure.radars[r], snapshots[i], result[r, i])
-
-
-@kernel
-def _fill_in_turn(exposure: Exposure, radars: Ints, snapshots: Records, result: Records) -> None:
-    for i, r in enumerate(radars):
-        _detect(exposure, exposure.radars[r], snapshots[i], result[i])
+            if stop[0]:
+                return
+            radar, snapshot = exposure.radars[radars[i] if len(radars) else row], snapshots[i]
+            seen, sigma = observe(exposure, radar, snapshot)
+            detection, threshold = result[row, i], radar.voltage_threshold
+            detection.risk = risk_of(exposure, threshold, seen.snr, sigma)
+            if exposure.measure == NONLINEAR:
+                sigma = log_snr_sigma(radar, snapshot, seen)
+            detection.pd = detection_probability(threshold, seen.snr)
+            detection.pd_sigma = detection_slope(threshold, seen.snr) * sigma
+            detection.rcs = seen.rcs

@@ -1,15 +1,23 @@
 """Chooses the times of a result's samples."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from pdvg_service.engine.filter.schedule import INSTANT
+from pdvg_service.engine.trajectory.fillet import STRAIGHT
 from pdvg_service.engine.trajectory.motion import Flight
-from pdvg_service.engine.types.arrays import Bools, Floats
+from pdvg_service.engine.trajectory.route import PIECES_PER_LEG
+from pdvg_service.engine.types.arrays import Bools, Floats, Ints
 from pdvg_service.engine.types.errors import TimeOutsidePath, TooManySamples
 from pdvg_service.engine.types.inputs import Sampling
+
+_TURN_SHARE = 4
+"""At most one in this many default samples is given to the peak of a turn."""
+_LEAST_BANK = math.radians(2.0)
+"""A sampled flight is turning while its roll is more than this."""
+NO_TURNS = np.empty((0, 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,23 +26,30 @@ class SampleTimes:
     """From the start of the flight."""
     clock: Floats
     """The same times on the caller's clock."""
-    interval: float
+    interval: float = 0.0
     """Between most of them, or 0."""
-    wants_peak: bool
+    wants_peak: bool = False
+    """Whether these are default samples, which gain one at the worst peak."""
+    turns: Floats = field(default_factory=NO_TURNS.copy)
+    """(k, 2) the start and end of each turn whose peak would be a sample too."""
+    room_for_turns: int = 0
+    """For how many of those peaks there is room."""
 
-    """Whether these are default samples, which gain one at the peak."""
+    def with_peaks(self, elapsed: Floats, clock: Floats) -> tuple["SampleTimes", Ints]:
+        """These times with those of some peaks among them, if peaks are wanted. Each time is kept
+        once. Also returns where each came from, in the old times followed by the peaks'."""
+        if not self.wants_peak:
+            return self, np.arange(len(self.elapsed))
+        all_elapsed, all_clock = np.append(self.elapsed, elapsed), np.append(self.clock, clock)
+        order = np.argsort(all_clock, kind="stable")
+        distinct = (np.diff(all_clock[order]) > 0) & (np.diff(all_elapsed[order]) > 0)
+        order = order[np.append(True, distinct)]
+        return replace(self, elapsed=all_elapsed[order], clock=all_clock[order]), order
 
-    def with_peak(self, elapsed: float, clock: float) -> tuple["SampleTimes", int | None]:
-        """These times with that of a peak among them, and its place. The place is None, and the
-        times are unchanged, if a peak is not wanted or has its sample already."""
-        if not self.wants_peak or elapsed in self.elapsed or clock in self.clock:
-            return self, None
-        place = int(np.searchsorted(self.elapsed, elapsed))
-        all_elapsed = np.insert(self.elapsed, place, elapsed)
-        return replace(self, elapsed=all_elapsed, clock=np.insert(self.clock, place, clock)), place
 
-
-def sample_times(flight: Flight, sampling: Sampling, cycle: float) -> SampleTimes:
+def sample_times(
+    flight: Flight, sampling: Sampling, cycle: float, *, has_radars: bool
+) -> SampleTimes:
     """Default samples fall on whole cycles of the sensors, where that changes their count little:
     these are the cheapest, and they show the top of the covariance's sawtooth."""
     if sampling.times is not None:
@@ -42,10 +57,12 @@ def sample_times(flight: Flight, sampling: Sampling, cycle: float) -> SampleTime
         outside = np.flatnonzero(~_within(flight, clock))
         if len(outside):
             raise _outside(flight, clock[outside[0]], int(outside[0]))
-        return SampleTimes(np.clip(clock - flight.start_time, 0, flight.duration), clock, 0, False)
-    interval = sampling.interval
+        return SampleTimes(np.clip(clock - flight.start_time, 0, flight.duration), clock)
+    interval, turns, room = sampling.interval, NO_TURNS, 0
     if interval is None:
-        interval = max(flight.duration / max(sampling.count - 2, 1), 4 * INSTANT)
+        turns = turns_of(flight) if has_radars else NO_TURNS
+        room = min(len(turns), sampling.count // _TURN_SHARE)
+        interval = max(flight.duration / max(sampling.count - 2 - room, 1), 4 * INSTANT)
         if interval > 4 * cycle > 0:
             interval = math.ceil(interval / cycle) * cycle
     count = max(flight.duration - INSTANT, 0.0) / interval
@@ -56,9 +73,21 @@ def sample_times(flight: Flight, sampling: Sampling, cycle: float) -> SampleTime
         )
     regular = np.arange(max(math.ceil(count), int(flight.duration > 0))) * interval
     clock = np.append(regular + flight.start_time, flight.end_time)
-    return SampleTimes(
-        np.append(regular, flight.duration), clock, interval, sampling.interval is None
-    )
+    elapsed, by_default = np.append(regular, flight.duration), sampling.interval is None
+    return SampleTimes(elapsed, clock, interval, by_default, turns if room else NO_TURNS, room)
+
+
+def turns_of(flight: Flight) -> Floats:
+    """(k, 2) the start and end of each turn, which is a run of the flight's pieces."""
+    motion = flight.motion
+    if motion.sampled:
+        banked = np.abs(flight.states(motion.times)[:, 3]) > _LEAST_BANK
+        turning = banked[:-1] | banked[1:]
+    else:
+        turning = np.arange(len(motion.pieces)) % PIECES_PER_LEG != STRAIGHT
+    edges = np.flatnonzero(np.diff(turning, prepend=False, append=False))
+    turns: Floats = motion.times[edges].reshape(-1, 2)
+    return turns[turns[:, 1] > turns[:, 0]]
 
 
 def elapsed_time(flight: Flight, time: float) -> float:

@@ -12,11 +12,13 @@ allowances, and tests hold it against samples every 10 ms.
 
 import math
 
+from pdvg_service.engine.analysis.risk import NONLINEAR
 from pdvg_service.engine.analysis.span_bound import Extent, Outlook
 from pdvg_service.engine.compiled.jit import inner
 from pdvg_service.engine.compiled.vectors import Vector, wrap
 from pdvg_service.engine.models.cross_sections.interface import MAX_LOG_STEP, Direction
 from pdvg_service.engine.models.detector import max_elasticity
+from pdvg_service.engine.models.radar import MIN_COS_ELEVATION
 
 _THIRD_DIFFERENCE = 1 / 64
 """The most that one cause may add to |(ln S)'''| h³ in a span that counts as short. A parabola
@@ -38,13 +40,17 @@ exponentials for which the steps are sized."""
 
 @inner
 def coarseness(
-    extent: Extent, outlook: Outlook, directions: tuple[Direction, Direction, Direction]
+    measure: int,
+    extent: Extent,
+    outlook: Outlook,
+    directions: tuple[Direction, Direction, Direction],
 ) -> float:
     """The cube of the span's length, in units of the longest that counts as short, summed over
     the four causes of change: the range, the jerk, the azimuth and the elevation.
 
     The angles that the span covers are those between its snapshots, and a second-order term for a
-    line of sight that turns back between them.
+    line of sight that turns back between them. The nonlinear risk takes no slope of the cross
+    section, so its spans need only show each lobe as the rim of the errors passes over it.
     """
     first, middle, last = directions
     bounds, sweep, azimuth_sweep = outlook.bounds, outlook.sweep, outlook.azimuth_sweep
@@ -54,6 +60,10 @@ def coarseness(
     elevation = min(elevation + sweep * azimuth_sweep, 2 * sweep)
 
     log_step = _LOG_STEP_AT_A_KINK if bounds.has_kink else MAX_LOG_STEP
+    if measure == NONLINEAR:
+        log_step = math.inf
+        azimuth += min(outlook.error_sweep / max(middle.cos_elevation, MIN_COS_ELEVATION), math.pi)
+        elevation += outlook.error_sweep
     azimuth_steps = azimuth * max(1 / bounds.azimuth_step, bounds.azimuth_slope / log_step)
     elevation_steps = elevation * max(1 / bounds.elevation_step, bounds.elevation_slope / log_step)
     by_range = (extent.travel / outlook.closest / _MAX_TRAVEL) ** 3

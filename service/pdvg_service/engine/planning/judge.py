@@ -114,7 +114,7 @@ class Judge:
             return None
         self.check_length(trial.flight.length)
         nav = self.evaluator.filter_on(trial.flight)
-        found = self.evaluator.examine(trial.flight, nav, np.empty(0), with_states=False)
+        found = self.evaluator.examine(trial.flight, nav, np.empty(0), with_warnings=False)
         peak = float(found.peak_values["risk"].max(initial=0.0))
         if peak <= self.limit and not found.stretches:
             return replace(trial, peak_risk=peak)

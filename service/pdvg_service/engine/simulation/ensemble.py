@@ -10,12 +10,18 @@ import numpy as np
 
 from pdvg_service.engine.analysis.risk import Exposure
 from pdvg_service.engine.compiled.jit import inner, kernel
-from pdvg_service.engine.compiled.quaternion import to_euler, to_matrix
-from pdvg_service.engine.compiled.vectors import wrap
+from pdvg_service.engine.compiled.quaternion import to_euler
+from pdvg_service.engine.compiled.vectors import vector_of, wrap
 from pdvg_service.engine.filter.navigator import Filter
-from pdvg_service.engine.models.detector import detection_probability
-from pdvg_service.engine.models.radar import sight
 from pdvg_service.engine.models.states import POSITION
+from pdvg_service.engine.simulation.exceedance import (
+    Watch,
+    brightest_rcs,
+    note_exceedances,
+    pd_of_run,
+    threshold_snrs,
+    watch_for,
+)
 from pdvg_service.engine.simulation.noise import (
     correlated,
     generator_of,
@@ -30,7 +36,8 @@ from pdvg_service.engine.simulation.strapdown import (
     navigate,
     start_runs,
 )
-from pdvg_service.engine.types.arrays import Floats, Records, record_type
+from pdvg_service.engine.trajectory.motion import state_at
+from pdvg_service.engine.types.arrays import Floats, record_type
 from pdvg_service.engine.types.scenario import Radar
 
 _DRAWN_RADAR = record_type(position=(3,), snr_scale=())
@@ -64,8 +71,7 @@ def no_sums(samples: int, radars: int) -> Sums:
 
 class Batch(NamedTuple):
     runs: Runs
-    radars: Records
-    """(runs, r) of type _DRAWN_RADAR."""
+    watch: Watch
 
 
 class Population:
@@ -80,6 +86,7 @@ class Population:
         attitude: Floats,
     ) -> None:
         self._nav, self._attitude, self._radars = nav, attitude, exposure.radars
+        self._snrs = threshold_snrs(exposure)
         self._initial = square_roots(initial[: nav.size, : nav.size])
         covariances = np.array([radar.position_covariance for radar in radars])
         self._positions = square_roots(covariances.reshape(-1, 3, 3))
@@ -93,7 +100,8 @@ class Population:
         radars["position"] = self._radars["position"] + offsets
         factors = 1 + self._shares * generator.standard_normal(radars.shape)
         radars["snr_scale"] = self._radars["snr_scale"] * np.maximum(factors, 0.0)
-        return Batch(start_runs(self._nav, errors, self._attitude, stream_after(generator)), radars)
+        runs = start_runs(self._nav, errors, self._attitude, stream_after(generator))
+        return Batch(runs, watch_for(radars, self._radars, self._snrs))
 
 
 def advance_batch(
@@ -101,51 +109,59 @@ def advance_batch(
 ) -> Sums:
     """Takes a batch through a block of steps, whose samples are those of `predicted`."""
     sums = no_sums(*predicted.detection.shape[:2])
-    _advance(batch.runs, batch.radars, nav, exposure, nominal, predicted, sums)
+    _advance(batch.runs, batch.watch, nav, exposure, nominal, predicted, sums)
     return sums
 
 
 @kernel
 def _advance(
     runs: Runs,
-    radars: Records,
+    watch: Watch,
     nav: Filter,
     exposure: Exposure,
     nominal: NominalSteps,
     predicted: Prediction,
     sums: Sums,
 ) -> None:
-    marks = nominal.marks
-    for i in range(len(marks) + 1):
-        first, last = marks[i - 1] if i else 0, marks[i] if i < len(marks) else len(nominal.steps)
-        navigate(runs, nav, nominal, first, last)
-        if i < len(marks):
-            for run in range(len(radars)):
-                _tally(runs, run, radars[run], exposure, predicted, sums, i)
+    steps, marks, brightest = nominal.steps, nominal.marks, brightest_rcs(exposure.pattern)
+    sample = 0
+    for i in range(len(steps) + 1):
+        while sample < len(marks) and marks[sample] == i:
+            for run in range(len(watch.exceeded)):
+                _tally(runs, run, watch, exposure, predicted, sums, sample)
+            sample += 1
+        if i == len(steps):
+            break
+        step = steps[i]
+        if step.start == 0.0:
+            position, attitude, _ = state_at(nav.motion, step.piece, 0.0)
+            note_exceedances(watch, runs, exposure, brightest, position, attitude)
+        navigate(runs, nav, nominal, i, i + 1)
+        position, attitude, _ = state_at(nav.motion, step.piece, step.start + step.length)
+        note_exceedances(watch, runs, exposure, brightest, position, attitude)
 
 
 @inner
 def _tally(
     runs: Runs,
     run: int,
-    radars: Records,
+    watch: Watch,
     exposure: Exposure,
     predicted: Prediction,
     sums: Sums,
     i: int,
 ) -> None:
     pose, error = predicted.pose[i], error_of(runs, run, POSITION)
-    angles, to_ned = to_euler(attitude_of(runs, run)), to_matrix(attitude_of(runs, run))
+    angles = to_euler(attitude_of(runs, run))
     for k in range(3):
         _add(sums.pose[i, k], error[k])
         _add(sums.pose[i, 3 + k], wrap(pose[3 + k] - angles[k]))
-    position = pose[0] - error[0], pose[1] - error[1], pose[2] - error[2]
-    for r in range(len(radars)):
-        snr = sight(exposure.pattern, radars[r], position, to_ned).snr
-        pd = detection_probability(exposure.radars[r].voltage_threshold, snr)
+    for r in range(len(exposure.radars)):
+        pd = pd_of_run(watch, runs, exposure, run, r, vector_of(pose))
         expected, out = predicted.detection[i, r], sums.detection[i, r]
         _add(out, pd - expected[0])
         out[OVER_THRESHOLD] += pd >= exposure.threshold
+        watch.exceeded[run] |= pd >= exposure.threshold
         out[OVER_LINEAR] += pd > expected[1] * (1 + _ROUNDING)
         out[OVER_QUANTILE] += pd > expected[2] * (1 + _ROUNDING)
 

@@ -13,7 +13,6 @@ import numpy as np
 
 from pdvg_service.engine.analysis.evaluation import Evaluator
 from pdvg_service.engine.analysis.risk import LINEAR, QUANTILE, detections
-from pdvg_service.engine.analysis.sampling import sample_times
 from pdvg_service.engine.filter.navigator import Filter
 from pdvg_service.engine.filter.snapshot import (
     pose_covariances,
@@ -63,21 +62,26 @@ def run_monte_carlo(
 ) -> MonteCarloResult:
     """The samples are those of an evaluation. `on_progress` is called on the calling thread."""
     evaluator, report = Evaluator(scenario, control), on_progress or (lambda _: None)
-    times = sample_times(flight, sampling, evaluator.navigator.cycle)
+    times = evaluator.sample_times(flight, sampling)
     nav = evaluator.filter_on(flight).sampled_every(times.interval)
     _check_work(runs, steps_of_a_run(nav, times.elapsed), len(times.elapsed) * len(scenario.radars))
     report(reported := 0.0)
 
-    found = evaluator.examine(flight, nav, times.elapsed, with_states=False)
-    found, times = found.with_peak_sample(times, flight)
-    samples = found.samples
+    found = evaluator.examine(flight, nav, times.elapsed, turns=times.turns)
+    (samples, _), times = found.with_peak_samples(times, flight.start_time)
+    # The runs fly on past the last sample for `flight_exceedance`, if there is room for that work.
+    stops, cut_short = samples["time"].copy(), False
+    if scenario.radars and stops[-1] < flight.duration:
+        whole = np.append(stops, flight.duration)
+        cut_short = runs * steps_of_a_run(nav, whole) > MAX_RUN_STEPS
+        stops = stops if cut_short else whole
     with control.stage("samples"):
         predicted, predicted_pd_sigma = _predict(evaluator, samples)
         predicted_pose_sigma = np.sqrt(np.einsum("nii->ni", pose_covariances(samples)))
         require_finite("The predicted error", predicted_pose_sigma, predicted_pd_sigma)
 
     with control.stage("simulation"), ThreadPoolExecutor(threads, "pdvg-simulation") as pool:
-        simulation = _Simulation(evaluator, nav, samples["time"].copy(), predicted)
+        simulation = _Simulation(evaluator, nav, stops, predicted)
         attitude = flight.states(np.zeros(1))[0, 3:6]
         for done in simulation.run(runs, seed, attitude, pool if threads > 1 else None):
             if reported + _PROGRESS_STEP <= done < 1:
@@ -98,6 +102,8 @@ def run_monte_carlo(
         exceedance=detection[..., OVER_THRESHOLD] / runs,
         linear_risk_exceedance=detection[..., OVER_LINEAR] / runs,
         quantile_risk_exceedance=detection[..., OVER_QUANTILE] / runs,
+        flight_exceedance=simulation.exceeded / runs,
+        simulated_until=float(times.clock[-1]) if cut_short else None,
         linearisation_warnings=found.warnings,
     )
 
@@ -106,8 +112,11 @@ class _Simulation:
     def __init__(
         self, evaluator: Evaluator, nav: Filter, times: Floats, predicted: Prediction
     ) -> None:
+        """`times` are those of the predicted samples, and perhaps one more at which to stop."""
         self._evaluator, self._nav, self._times, self._predicted = evaluator, nav, times, predicted
         self.sums = no_sums(*predicted.detection.shape[:2])
+        self.exceeded = 0
+        """How many runs have reached the threshold at any step."""
 
     def run(
         self, runs: int, seed: int, attitude: Floats, pool: ThreadPoolExecutor | None
@@ -129,6 +138,7 @@ class _Simulation:
                 work = steps * (reached / times[-1] if reached else 0.0) + per_sample * samples.stop
                 share = work / (steps + per_sample * len(times))
                 yield float(first + share * (last - first)) / runs
+            self.exceeded += sum(int(batch.watch.exceeded.sum()) for batch in batches)
 
     def _advance(
         self,
@@ -138,6 +148,7 @@ class _Simulation:
         pool: ThreadPoolExecutor | None,
     ) -> None:
         predicted = Prediction(*(values[samples] for values in self._predicted))
+        nominal = nominal._replace(marks=nominal.marks[: len(predicted.pose)])
 
         def advance(batch: Batch) -> Sums:
             self._evaluator.control.check()

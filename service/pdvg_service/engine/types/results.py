@@ -115,4 +115,8 @@ class MonteCarloResult:
     linear_risk_exceedance: Floats
     """The share of runs whose P_D is over the predicted linear risk."""
     quantile_risk_exceedance: Floats
+    flight_exceedance: float
+    """The share of runs whose P_D reached the threshold, for any radar at any step."""
+    simulated_until: float | None
+    """The time of the last sample, if the rest of the flight was too much work to simulate."""
     linearisation_warnings: tuple[str, ...]

@@ -83,6 +83,7 @@ class Clearance:
 class RiskMeasure(Enum):
     LINEAR = 1
     QUANTILE = 2
+    NONLINEAR = 3
 
 
 @dataclass(frozen=True)

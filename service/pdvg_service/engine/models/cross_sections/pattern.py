@@ -3,6 +3,7 @@
 import numpy as np
 
 from pdvg_service.engine.compiled.jit import inner, kernel, switch
+from pdvg_service.engine.compiled.references import by_reference
 from pdvg_service.engine.models.cross_sections import registry
 from pdvg_service.engine.models.cross_sections.interface import (
     Bounds,
@@ -19,6 +20,8 @@ from pdvg_service.engine.types.scenario import CrossSection
 MODELS: tuple[type[CrossSectionModel], ...] = tuple(
     model for model in vars(registry).values() if isinstance(model, type)
 )
+# Done here, as the models themselves may not load numba.
+by_reference(Pattern)
 _value = switch([model.value for model in MODELS])
 _bounds = switch([model.bounds for model in MODELS])
 

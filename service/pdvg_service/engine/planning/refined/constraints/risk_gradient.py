@@ -107,7 +107,10 @@ def _linearise(
         per_sigma, metres = (allowed - less) / _SIGMA_STEP, seen.distance / 4
         radar_variance = position_variance(radar, seen.radar_gradient) + radar.log_constant_variance
         peak.excess, peak.range = metres * (math.log(seen.snr) - allowed), seen.distance
-        peak.drift = metres * per_sigma * (sigma**2 - radar_variance) / max(sigma, _TINY_SIGMA)
+        # The nonlinear measure's sigma can be under the radar's own, at a null or a lobe's top.
+        peak.drift = (
+            metres * per_sigma * max(sigma**2 - radar_variance, 0.0) / max(sigma, _TINY_SIGMA)
+        )
 
         piece = cell_of(motion.times, snapshot.time)
         leg, part = divmod(piece, PIECES_PER_LEG)

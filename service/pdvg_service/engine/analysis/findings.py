@@ -1,0 +1,56 @@
+"""What one pass along a flight finds. Times count from the start of the flight."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pdvg_service.engine.analysis.sampling import SampleTimes
+from pdvg_service.engine.analysis.stretches import Stretch
+from pdvg_service.engine.filter.snapshot import SNAPSHOT
+from pdvg_service.engine.types.arrays import Floats, Ints, Records
+
+
+class Instants(NamedTuple):
+    """What is kept of the filter at some times."""
+
+    snapshots: Records
+    states: Floats
+    """(n, size, size) the whole covariance at each. The size is 0 if it was not asked for."""
+
+    @classmethod
+    def empty(cls, count: int, size: int) -> "Instants":
+        return cls(np.zeros(count, SNAPSHOT), np.zeros((count, size, size)))
+
+    def at(self, indices: Ints) -> "Instants":
+        return Instants(self.snapshots.take(indices), self.states.take(indices, axis=0))
+
+    def first(self, count: int) -> "Instants":
+        return Instants(self.snapshots[:count], self.states[:count])
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    samples: Instants
+    peaks: Instants
+    """One for each radar."""
+    peak_values: Records
+    """(r,) of type DETECTION, at those peaks."""
+    turn_peaks: Instants
+    """The peak of each turn that was asked about, from the highest risk to the lowest."""
+    stretches: list[Stretch]
+    warnings: tuple[str, ...]
+
+    def with_peak_samples(
+        self, times: SampleTimes, start_time: float
+    ) -> tuple[Instants, SampleTimes]:
+        """The samples and their `times`. Default ones gain the worst peak, and as many of the
+        turns' peaks as there is room for."""
+        if not times.wants_peak or not len(self.peak_values):
+            return self.samples, times
+        worst = self.peaks.at(self.peak_values["risk"].argmax(0, keepdims=True))
+        turns = self.turn_peaks.first(times.room_for_turns)
+        elapsed = np.append(worst.snapshots["time"], turns.snapshots["time"])
+        times, order = times.with_peaks(elapsed, elapsed + start_time)
+        joined = Instants(*map(np.concatenate, zip(self.samples, worst, turns, strict=True)))
+        return joined.at(order), times
