@@ -84,7 +84,9 @@ class Transfers:
         now = time.monotonic()
         for transfer in self.under_way():
             transfer.rounds += 1
-            if now > transfer.deadline:
+            if transfer.interrupted and now > transfer.deadline:
+                transfer.exchange.context.cancel()
+            elif now > transfer.deadline:
                 late = refusals.request_too_slow if transfer.receiving else refusals.reader_too_slow
                 transfer.exchange.interrupt(transfer, late(transfer.timeout_s))
 
@@ -152,17 +154,17 @@ class Exchange:
     def interrupt(self, transfer: Transfer, refusal: Refusal) -> None:
         """Ends the call from another thread, unless `transfer` has been completed meanwhile."""
         with self._lock:
-            if self._transfer is not transfer:
+            if self._transfer is not transfer or transfer.interrupted:
                 return
-            if transfer.receiving and not transfer.interrupted:
+            if transfer.receiving:
                 self.end(refusal)
             else:
                 # A status would wait behind the bytes that the caller is not reading.
                 self._has_ended = True
                 self.context.cancel()
-            self._interruption = self._interruption or refusal
-            transfer.interrupted = True
+            self._interruption = refusal
             transfer.deadline = time.monotonic() + _RESET_AFTER_S
+            transfer.interrupted = True
 
     @contextmanager
     def _transferring(self, *, receiving: bool) -> Iterator[None]:
