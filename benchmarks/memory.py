@@ -22,10 +22,19 @@ from tests.operations import ROUTE, SCENARIO
 from tests.servers import ServerProcess
 
 MIB = 2**20
-CALL_S = 20
+CALL_S = 15
 """A longer call is cut short. It has made its arrays by then."""
 SETTLE_S = 1.5
 """An idle server gives its free memory back within this time."""
+
+
+def with_every_state() -> pdvg.Scenario:
+    scenario = pdvg.load_example("corridor-tactical")
+    sensors = scenario.navigation
+    sensors.gps.horizontal_bias_sigma_m = sensors.gps.vertical_bias_sigma_m = 1
+    sensors.altimeter.bias_sigma_m, sensors.heading.bias_sigma_deg = 5, 0.1
+    sensors.velocity.sigma_mps = sensors.velocity.bias_sigma_mps = 0.1
+    return scenario
 
 
 def cases() -> Iterator[tuple[str, str, Message]]:
@@ -47,6 +56,11 @@ def cases() -> Iterator[tuple[str, str, Message]]:
     yield "EvaluatePath", "500,000 samples in", pb.EvaluatePathRequest(**sampled)
     yield "ErrorBudget", "500,000 samples in", pb.ErrorBudgetRequest(**sampled)
     yield "RunMonteCarlo", "500,000 samples in", pb.RunMonteCarloRequest(**sampled, runs=8)
+    biased = {"scenario": with_every_state(), "trajectory": longest}
+    yield "ErrorBudget", "500,000 samples in, 23 states", pb.ErrorBudgetRequest(**biased, series={})
+    states = pdvg.Sampling(interval_s=0.4, include_error_state=True)
+    evaluation = pb.EvaluatePathRequest(scenario=with_every_state(), route=ROUTE, sampling=states)
+    yield "EvaluatePath", "45,000 error states out, 23 states", evaluation
     yield from largest_cases()
 
 

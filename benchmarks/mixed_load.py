@@ -94,8 +94,8 @@ def misbehaving(address: str) -> dict[str, tuple[int, float, Caller, set[str]]]:
         "Plans of 240 MB, read 20 s late": (8, 1, stalled, {"CANCELLED", *limit}),
         "Endless Monte Carlo": (1, 10, sending("RunMonteCarlo", endless_request()), limit),
         "Plans with odd sensor periods": (1, 10, sending("PlanPath", odd_periods), limit),
-        "Requests that never arrive": (1, 0, silent(f"{PLANNER}/EvaluatePath", 4), late),
-        "Health checks that never arrive": (1, 0, silent("/grpc.health.v1.Health/Check", 82), late),
+        "Requests that never arrive": (1, 1, silent(f"{PLANNER}/EvaluatePath", 4), late),
+        "Health checks that never arrive": (1, 1, silent("/grpc.health.v1.Health/Check", 82), late),
     }
 
 

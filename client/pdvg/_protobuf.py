@@ -39,12 +39,11 @@ class UnknownField(NamedTuple):
 def unknown_fields(message: Message, data: bytes) -> list[UnknownField]:
     """The first few fields, at any depth, that `message` has but its type does not.
 
-    `data` is what the message was parsed from. The fields are taken out of the message. Whether it
-    has any shows in its size, so a message without them is never walked in Python.
+    `data` is what the message was parsed from. The fields are taken out of the message. If it then
+    encodes to the same bytes, as it does from the usual encoders, it is never walked in Python.
     """
-    size = message.ByteSize()
     message.DiscardUnknownFields()
-    if message.ByteSize() == size:
+    if message.SerializeToString() == data:
         return []
     return list(islice(_locate(type(message).FromString(data), message, ""), _MOST_LISTED))
 

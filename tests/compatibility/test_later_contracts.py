@@ -7,6 +7,7 @@ from google.protobuf.message_factory import GetMessageClass
 import pdvg
 from pdvg._protobuf import is_repeated
 from pdvg.v1 import planner_service_pb2 as pb
+from pdvg_service.server import wire
 from tests.end_to_end.stock import SERVICE, connect
 from tests.operations import ROUTE, SCENARIO
 
@@ -79,6 +80,12 @@ def test_a_known_number_with_another_type_is_unknown_too(stock):
     request = pb.EvaluatePathRequest(scenario=SCENARIO, route=ROUTE)
     request.scenario.aircraft.MergeFromString(b"\x08\x01")  # speed_mps as a whole number.
     assert stock.refused(request) == (*INVALID, {"scenario.aircraft"})
+
+
+def test_fields_in_another_order_are_not_taken_for_unknown_ones():
+    parts = (pb.EvaluatePathRequest(route=ROUTE), pb.EvaluatePathRequest(scenario=SCENARIO))
+    data = b"".join(part.SerializeToString() for part in parts)
+    assert wire.parse(pb.EvaluatePathRequest, data).route == ROUTE
 
 
 def test_a_million_unknown_fields_are_refused_without_being_listed(stock):

@@ -35,6 +35,8 @@ _LEAST_ROOM_BYTES = 64 * _MIB
 """Calls have this much even if the idle process fills the budget, or none could be answered."""
 _GROWTH_BYTES = 64 * _MIB
 """Ordinary calls never grow the process by this much, so they keep their scratch memory."""
+_SHARE_KEPT_FROM_ARRIVALS = 1 / 4
+"""Large requests are refused this far short of the ceiling, at which every request would be."""
 _SMALL_BYTES = 32 * _MIB
 _SHARE_FOR_LARGE = 7 / 8
 """Several large reservations may fill only this share, so that ordinary calls still find room."""
@@ -105,16 +107,20 @@ class MemoryBudget:
         else:
             self._lowest_bytes = min(self._lowest_bytes, resident)
 
-    def is_over_ceiling(self, more_bytes: int = 0) -> bool:
-        """Whether the resident memory is over the ceiling, or would be with `more_bytes`."""
-        if resident_bytes() + more_bytes <= self.ceiling_bytes:
+    def is_over_ceiling(self) -> bool:
+        """Whether the resident memory is over the ceiling, even without its free part."""
+        if resident_bytes() <= self.ceiling_bytes:
             return False
         return_free_memory()
-        return resident_bytes() + more_bytes > self.ceiling_bytes
+        return resident_bytes() > self.ceiling_bytes
 
-    def could_hold(self, messages: int) -> bool:
-        """Whether so many of the largest messages would fit beside the reservations."""
-        return self.reserved_bytes + messages * self.largest_message_bytes <= self.room_bytes
+    def is_too_tight_for(self, messages: int) -> bool:
+        """Whether so many messages of unknown size, which are arriving, could reach the ceiling."""
+        if self.reserved_bytes + messages * self.largest_message_bytes <= self.room_bytes:
+            return False
+        # What calls have reserved may not be resident yet, but soon will be.
+        expected = resident_bytes() + self.reserved_bytes
+        return expected > self.ceiling_bytes - _SHARE_KEPT_FROM_ARRIVALS * self.room_bytes
 
     def reserve(self, size: int = 0) -> "Reservation":
         reservation = Reservation(self)

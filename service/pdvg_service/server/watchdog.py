@@ -17,8 +17,6 @@ _ROUNDS_OF_A_LARGE_REQUEST = 3
 
 Rounds are counted, not seconds, since a thread that holds the interpreter stops both alike.
 """
-_SHARE_KEPT_FROM_ARRIVALS = 1 / 4
-"""Large requests are refused this far short of the ceiling, at which every request would be."""
 _ROUNDS_TO_FREE_A_REQUEST = 2
 """If the memory is still over the ceiling after so many, it was not requests that filled it."""
 
@@ -81,14 +79,11 @@ class Watchdog:
             for transfer in transfers.under_way()
             if transfer.receiving
         ]
-        may_not_fit = arriving and not memory.could_hold(len(arriving))
-        # What other calls have reserved may not be resident yet, but soon will be.
-        margin = memory.reserved_bytes + int(_SHARE_KEPT_FROM_ARRIVALS * memory.room_bytes)
-        is_tight = may_not_fit and memory.is_over_ceiling(margin)
+        is_tight = memory.is_too_tight_for(len(arriving))
         is_over = memory.is_over_ceiling()
         for transfer in arriving:
             is_large = transfer.rounds >= _ROUNDS_OF_A_LARGE_REQUEST
-            if (is_over or (is_tight and is_large)) and not transfer.interrupted:
+            if is_over or (is_tight and is_large):
                 transfer.exchange.interrupt(transfer, refusals.no_memory_now())
 
         self._rounds_over = self._rounds_over + 1 if is_over else 0

@@ -19,8 +19,8 @@ _M = TypeVar("_M", bound=Message)
 _SWELLING = 50
 _SMALL_BYTES = 2**19
 MAX_FIELDS = 250_000
-_COPIES_WHILE_PARSED = 4
-"""The bytes, the message, and two for measuring it before and after unknown fields are dropped."""
+_COPIES_WHILE_PARSED = 5
+"""The bytes, the message, and up to three more in the search for unknown fields."""
 
 
 def checked_size(data: bytes | None) -> bytes:
