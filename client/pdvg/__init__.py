@@ -43,6 +43,7 @@ from pdvg.v1.scenario_pb2 import (
     Radar,
     RiskMeasure,
     Scenario,
+    Wind,
 )
 from pdvg.v1.trajectory_pb2 import Route, Sampling, Trajectory
 
@@ -100,6 +101,7 @@ __all__ = [
     "Violation",
     "ViolationKind",
     "WarningKind",
+    "Wind",
     "example_names",
     "load_example",
     "load_flight",

@@ -69,10 +69,16 @@ class TrajectorySeries(_View):
     roll_rad = _array()
     pitch_rad = _array()
     yaw_rad = _array()
+    ground_speed_mps = _array()
+    course_rad = _array()
+    """Over the ground. It differs from the yaw by the crab."""
     latitude_deg = _array()
     longitude_deg = _array()
     specific_force_mps2 = _array(3)
     angular_rate_radps = _array(3)
+    horizontal_noise_m = _Optional[float]()
+    """None in a response, whose samples are exact, as is `vertical_noise_m`."""
+    vertical_noise_m = _Optional[float]()
 
 
 class CovarianceSeries(_View):

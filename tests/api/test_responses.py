@@ -73,7 +73,13 @@ def full_size(kind):
     job = prepare(request(kind, changes))
     n = job.samples.sampling.count
     peaks = tuple(results.Peak(i, 1.0, np.ones(3), 0.1, 0.1, 0.4) for i in range(500))
-    states = np.ones(n), np.ones((n, 6)), np.ones((n, 6, 6)), np.ones(n, dtype=bool)
+    states = (
+        np.ones(n),
+        np.ones((n, 6)),
+        np.ones((n, 3)),
+        np.ones((n, 6, 6)),
+        np.ones(n, dtype=bool),
+    )
     series = np.ones((4, 500, n))
     evaluation = results.Evaluation(
         True, 1.0, 1.0, peaks[0], peaks, (), (), *states, *series, None, None, None

@@ -56,7 +56,8 @@ def test_a_returned_trajectory_with_all_its_columns_is_taken(client, left_out):
     sampling = pdvg.Sampling(interval_s=0.1, include_imu=True)
     first = client.evaluate_path(scenario, route, sampling=sampling)
     trajectory = pdvg.Trajectory.FromString(first.message.evaluation.trajectory.SerializeToString())
-    assert len(trajectory.ListFields()) == len(trajectory.DESCRIPTOR.fields)
+    columns = [field for field in trajectory.DESCRIPTOR.fields if "noise" not in field.name]
+    assert len(trajectory.ListFields()) == len(columns)
     for name in left_out:
         trajectory.ClearField(name)
     assert_same_detections(client.evaluate_path(scenario, trajectory, sampling=sampling), first)

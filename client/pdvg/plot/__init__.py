@@ -15,12 +15,13 @@ from pdvg.plot._budget import budget_bars, budget_series
 from pdvg.plot._map import route_map
 from pdvg.plot._monte_carlo import monte_carlo
 from pdvg.plot._rcs import rcs_pattern
-from pdvg.plot._series import detection, navigation
+from pdvg.plot._series import detection, flight_profile, navigation
 
 __all__ = [
     "budget_bars",
     "budget_series",
     "detection",
+    "flight_profile",
     "monte_carlo",
     "navigation",
     "rcs_pattern",

@@ -1,4 +1,4 @@
-"""An evaluation over time: detection and navigation."""
+"""An evaluation over time: detection, navigation, altitude and speed."""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -16,6 +16,8 @@ from pdvg.v1.evaluation_pb2 import VIOLATION_KIND_DETECTION
 _POSE_NAMES = ("north", "east", "down", "roll", "pitch", "yaw")
 # North and east, like roll and pitch, are often equal, and neither may hide the other.
 _POSE_LINES = ("-", (0, (4, 3)), "-")
+_FLAT_RANGE = 1.0
+"""Metres, or metres per second. A narrower axis would magnify rounding into a climb."""
 
 
 def evaluation_of(result: Evaluation | Plan) -> Evaluation:
@@ -158,4 +160,32 @@ def navigation(
     _style.log_scale(ax, np.array(list(columns.values())))
     _style.label_over_time(ax, f"{quantity.capitalize()} uncertainty", f"σ ({unit})", time)
     _style.legend(ax, entries + shade_outages(ax, evaluation))
+    return ax
+
+
+def flight_profile(
+    result: Evaluation | Plan,
+    *,
+    quantity: Literal["altitude", "ground_speed"] = "altitude",
+    ax: Axes | None = None,
+) -> Axes:
+    """The altitude or the ground speed over time, with the outages."""
+    evaluation = evaluation_of(result)
+    states = evaluation.trajectory
+    if quantity == "altitude":
+        values, title, unit = states.altitude_m, "Altitude", "above mean sea level (m)"
+    elif quantity == "ground_speed":
+        values, title, unit = states.ground_speed_mps, "Ground speed", "speed (m/s)"
+    else:
+        raise ValueError(f"unknown quantity {quantity!r}")
+    ax, time = _style.axes(ax, (8.0, 3.4)), states.time_s
+    if len(values):
+        ax.plot(time, values, color=_style.SERIES[0], lw=1.4, marker=_style.marker_for(time))
+        ax.ticklabel_format(axis="y", useOffset=False)
+        if np.ptp(values) < _FLAT_RANGE:
+            ax.set_ylim(values.min() - _FLAT_RANGE, values.max() + _FLAT_RANGE)
+    else:
+        _style.say(ax, f"this result holds no {title.lower()}")
+    _style.label_over_time(ax, title, unit, time)
+    _style.legend(ax, shade_outages(ax, evaluation))
     return ax

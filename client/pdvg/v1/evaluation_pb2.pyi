@@ -56,6 +56,8 @@ class _WarningKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_WarningKi
     """A list was shortened to keep the response within its size, or a simulation to keep its work
     within the limit. The verdict and the peaks are whole.
     """
+    WARNING_KIND_PATH: _WarningKind.ValueType  # 4
+    """The flight may not be the one meant: gaps, noise, impossible motion, or a waypoint missed by far."""
 
 class WarningKind(_WarningKind, metaclass=_WarningKindEnumTypeWrapper): ...
 
@@ -68,6 +70,8 @@ WARNING_KIND_ABRIDGED: WarningKind.ValueType  # 3
 """A list was shortened to keep the response within its size, or a simulation to keep its work
 within the limit. The verdict and the peaks are whole.
 """
+WARNING_KIND_PATH: WarningKind.ValueType  # 4
+"""The flight may not be the one meant: gaps, noise, impossible motion, or a waypoint missed by far."""
 Global___WarningKind: _TypeAlias = WarningKind  # noqa: Y015
 
 @_typing.final

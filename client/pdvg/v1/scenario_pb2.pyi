@@ -68,6 +68,7 @@ class Scenario(_message.Message):
     PLANNING_LIMITS_FIELD_NUMBER: _builtins.int
     NO_FLY_ZONES_FIELD_NUMBER: _builtins.int
     ORIGIN_FIELD_NUMBER: _builtins.int
+    WIND_FIELD_NUMBER: _builtins.int
     FIX_AREAS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     @_builtins.property
@@ -110,6 +111,10 @@ class Scenario(_message.Message):
         """
 
     @_builtins.property
+    def wind(self) -> Global___Wind:
+        """Default: still air."""
+
+    @_builtins.property
     def fix_areas(self) -> _containers.RepeatedCompositeFieldContainer[Global___FixArea]: ...
     def __init__(
         self,
@@ -126,15 +131,42 @@ class Scenario(_message.Message):
         planning_limits: _geometry_pb2.Region | None = ...,
         no_fly_zones: _abc.Iterable[_geometry_pb2.Region] | None = ...,
         origin: _geometry_pb2.Point | None = ...,
+        wind: Global___Wind | None = ...,
         fix_areas: _abc.Iterable[Global___FixArea] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["aircraft", b"aircraft", "goal", b"goal", "limit", b"limit", "navigation", b"navigation", "origin", b"origin", "planning_limits", b"planning_limits", "start", b"start"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["aircraft", b"aircraft", "goal", b"goal", "limit", b"limit", "navigation", b"navigation", "origin", b"origin", "planning_limits", b"planning_limits", "start", b"start", "wind", b"wind"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["aircraft", b"aircraft", "fix_areas", b"fix_areas", "goal", b"goal", "gps_denied_regions", b"gps_denied_regions", "limit", b"limit", "name", b"name", "navigation", b"navigation", "no_fly_zones", b"no_fly_zones", "origin", b"origin", "planning_limits", b"planning_limits", "radars", b"radars", "start", b"start", "via", b"via"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["aircraft", b"aircraft", "fix_areas", b"fix_areas", "goal", b"goal", "gps_denied_regions", b"gps_denied_regions", "limit", b"limit", "name", b"name", "navigation", b"navigation", "no_fly_zones", b"no_fly_zones", "origin", b"origin", "planning_limits", b"planning_limits", "radars", b"radars", "start", b"start", "via", b"via", "wind", b"wind"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Scenario: _TypeAlias = Scenario  # noqa: Y015
+
+@_typing.final
+class Wind(_message.Message):
+    """Steady and level. With a wind, speeds are true airspeeds, and the aircraft crabs to hold its track."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FROM_DEG_FIELD_NUMBER: _builtins.int
+    SPEED_MPS_FIELD_NUMBER: _builtins.int
+    from_deg: _builtins.float
+    """Where it blows from, clockwise from the same north as yaw."""
+    speed_mps: _builtins.float
+    """Below every airspeed that is flown."""
+    def __init__(
+        self,
+        *,
+        from_deg: _builtins.float = ...,
+        speed_mps: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["from_deg", b"from_deg", "speed_mps", b"speed_mps"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Wind: _TypeAlias = Wind  # noqa: Y015
 
 @_typing.final
 class FixArea(_message.Message):
@@ -183,6 +215,9 @@ class Aircraft(_message.Message):
     MAX_CURVATURE_PER_M_FIELD_NUMBER: _builtins.int
     MAX_CURVATURE_RATE_PER_M2_FIELD_NUMBER: _builtins.int
     RCS_FIELD_NUMBER: _builtins.int
+    MAX_CLIMB_RATE_MPS_FIELD_NUMBER: _builtins.int
+    MAX_BANK_DEG_FIELD_NUMBER: _builtins.int
+    MAX_ROLL_RATE_DEGPS_FIELD_NUMBER: _builtins.int
     speed_mps: _builtins.float
     altitude_m: _builtins.float
     """Above mean sea level; down = -altitude."""
@@ -192,6 +227,12 @@ class Aircraft(_message.Message):
     """One over the smallest turn radius."""
     max_curvature_rate_per_m2: _builtins.float
     """Change of curvature per metre flown."""
+    max_climb_rate_mps: _builtins.float
+    """Up or down. Default: no limit."""
+    max_bank_deg: _builtins.float
+    """In place of max_curvature_per_m. It holds at every speed of a route."""
+    max_roll_rate_degps: _builtins.float
+    """In place of max_curvature_rate_per_m2, likewise."""
     @_builtins.property
     def rcs(self) -> Global___CrossSection: ...
     def __init__(
@@ -203,25 +244,40 @@ class Aircraft(_message.Message):
         max_curvature_per_m: _builtins.float | None = ...,
         max_curvature_rate_per_m2: _builtins.float | None = ...,
         rcs: Global___CrossSection | None = ...,
+        max_climb_rate_mps: _builtins.float | None = ...,
+        max_bank_deg: _builtins.float | None = ...,
+        max_roll_rate_degps: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_altitude_m", b"_altitude_m", "_max_curvature_per_m", b"_max_curvature_per_m", "_max_curvature_rate_per_m2", b"_max_curvature_rate_per_m2", "_speed_mps", b"_speed_mps", "altitude_m", b"altitude_m", "max_curvature_per_m", b"max_curvature_per_m", "max_curvature_rate_per_m2", b"max_curvature_rate_per_m2", "rcs", b"rcs", "speed_mps", b"speed_mps"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_altitude_m", b"_altitude_m", "_max_bank_deg", b"_max_bank_deg", "_max_climb_rate_mps", b"_max_climb_rate_mps", "_max_curvature_per_m", b"_max_curvature_per_m", "_max_curvature_rate_per_m2", b"_max_curvature_rate_per_m2", "_max_roll_rate_degps", b"_max_roll_rate_degps", "_speed_mps", b"_speed_mps", "altitude_m", b"altitude_m", "max_bank_deg", b"max_bank_deg", "max_climb_rate_mps", b"max_climb_rate_mps", "max_curvature_per_m", b"max_curvature_per_m", "max_curvature_rate_per_m2", b"max_curvature_rate_per_m2", "max_roll_rate_degps", b"max_roll_rate_degps", "rcs", b"rcs", "speed_mps", b"speed_mps"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_altitude_m", b"_altitude_m", "_max_curvature_per_m", b"_max_curvature_per_m", "_max_curvature_rate_per_m2", b"_max_curvature_rate_per_m2", "_speed_mps", b"_speed_mps", "altitude_m", b"altitude_m", "max_curvature_per_m", b"max_curvature_per_m", "max_curvature_rate_per_m2", b"max_curvature_rate_per_m2", "rcs", b"rcs", "speed_mps", b"speed_mps", "trim_pitch_deg", b"trim_pitch_deg"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_altitude_m", b"_altitude_m", "_max_bank_deg", b"_max_bank_deg", "_max_climb_rate_mps", b"_max_climb_rate_mps", "_max_curvature_per_m", b"_max_curvature_per_m", "_max_curvature_rate_per_m2", b"_max_curvature_rate_per_m2", "_max_roll_rate_degps", b"_max_roll_rate_degps", "_speed_mps", b"_speed_mps", "altitude_m", b"altitude_m", "max_bank_deg", b"max_bank_deg", "max_climb_rate_mps", b"max_climb_rate_mps", "max_curvature_per_m", b"max_curvature_per_m", "max_curvature_rate_per_m2", b"max_curvature_rate_per_m2", "max_roll_rate_degps", b"max_roll_rate_degps", "rcs", b"rcs", "speed_mps", b"speed_mps", "trim_pitch_deg", b"trim_pitch_deg"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__altitude_m: _TypeAlias = _typing.Literal["altitude_m"]  # noqa: Y015
     _WhichOneofArgType__altitude_m: _TypeAlias = _typing.Literal["_altitude_m", b"_altitude_m"]  # noqa: Y015
+    _WhichOneofReturnType__max_bank_deg: _TypeAlias = _typing.Literal["max_bank_deg"]  # noqa: Y015
+    _WhichOneofArgType__max_bank_deg: _TypeAlias = _typing.Literal["_max_bank_deg", b"_max_bank_deg"]  # noqa: Y015
+    _WhichOneofReturnType__max_climb_rate_mps: _TypeAlias = _typing.Literal["max_climb_rate_mps"]  # noqa: Y015
+    _WhichOneofArgType__max_climb_rate_mps: _TypeAlias = _typing.Literal["_max_climb_rate_mps", b"_max_climb_rate_mps"]  # noqa: Y015
     _WhichOneofReturnType__max_curvature_per_m: _TypeAlias = _typing.Literal["max_curvature_per_m"]  # noqa: Y015
     _WhichOneofArgType__max_curvature_per_m: _TypeAlias = _typing.Literal["_max_curvature_per_m", b"_max_curvature_per_m"]  # noqa: Y015
     _WhichOneofReturnType__max_curvature_rate_per_m2: _TypeAlias = _typing.Literal["max_curvature_rate_per_m2"]  # noqa: Y015
     _WhichOneofArgType__max_curvature_rate_per_m2: _TypeAlias = _typing.Literal["_max_curvature_rate_per_m2", b"_max_curvature_rate_per_m2"]  # noqa: Y015
+    _WhichOneofReturnType__max_roll_rate_degps: _TypeAlias = _typing.Literal["max_roll_rate_degps"]  # noqa: Y015
+    _WhichOneofArgType__max_roll_rate_degps: _TypeAlias = _typing.Literal["_max_roll_rate_degps", b"_max_roll_rate_degps"]  # noqa: Y015
     _WhichOneofReturnType__speed_mps: _TypeAlias = _typing.Literal["speed_mps"]  # noqa: Y015
     _WhichOneofArgType__speed_mps: _TypeAlias = _typing.Literal["_speed_mps", b"_speed_mps"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__altitude_m) -> _WhichOneofReturnType__altitude_m | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_bank_deg) -> _WhichOneofReturnType__max_bank_deg | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_climb_rate_mps) -> _WhichOneofReturnType__max_climb_rate_mps | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_curvature_per_m) -> _WhichOneofReturnType__max_curvature_per_m | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_curvature_rate_per_m2) -> _WhichOneofReturnType__max_curvature_rate_per_m2 | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_roll_rate_degps) -> _WhichOneofReturnType__max_roll_rate_degps | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__speed_mps) -> _WhichOneofReturnType__speed_mps | None: ...
 

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from pdvg.v1 import geometry_pb2 as pdvg_dot_v1_dot_geometry__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18pdvg/v1/trajectory.proto\x12\x07pdvg.v1\x1a\x16pdvg/v1/geometry.proto\"*\n\x05Route\x12!\n\twaypoints\x18\x01 \x03(\x0b\x32\x0e.pdvg.v1.Point\"\xed\x01\n\nTrajectory\x12\x0e\n\x06time_s\x18\x01 \x03(\x01\x12\x0f\n\x07north_m\x18\x02 \x03(\x01\x12\x0e\n\x06\x65\x61st_m\x18\x03 \x03(\x01\x12\x12\n\naltitude_m\x18\x04 \x03(\x01\x12\x10\n\x08roll_rad\x18\x05 \x03(\x01\x12\x11\n\tpitch_rad\x18\x06 \x03(\x01\x12\x0f\n\x07yaw_rad\x18\x07 \x03(\x01\x12\x14\n\x0clatitude_deg\x18\x08 \x03(\x01\x12\x15\n\rlongitude_deg\x18\t \x03(\x01\x12\x1b\n\x13specific_force_mps2\x18\n \x03(\x01\x12\x1a\n\x12\x61ngular_rate_radps\x18\x0b \x03(\x01\"u\n\x08Sampling\x12\x17\n\ninterval_s\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x0f\n\x07times_s\x18\x02 \x03(\x01\x12\x13\n\x0binclude_imu\x18\x03 \x01(\x08\x12\x1b\n\x13include_error_state\x18\x04 \x01(\x08\x42\r\n\x0b_interval_sb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18pdvg/v1/trajectory.proto\x12\x07pdvg.v1\x1a\x16pdvg/v1/geometry.proto\"S\n\x05Route\x12!\n\twaypoints\x18\x01 \x03(\x0b\x32\x0e.pdvg.v1.Point\x12\x13\n\x0b\x61ltitudes_m\x18\x02 \x03(\x01\x12\x12\n\nspeeds_mps\x18\x03 \x03(\x01\"\x87\x03\n\nTrajectory\x12\x0e\n\x06time_s\x18\x01 \x03(\x01\x12\x0f\n\x07north_m\x18\x02 \x03(\x01\x12\x0e\n\x06\x65\x61st_m\x18\x03 \x03(\x01\x12\x12\n\naltitude_m\x18\x04 \x03(\x01\x12\x10\n\x08roll_rad\x18\x05 \x03(\x01\x12\x11\n\tpitch_rad\x18\x06 \x03(\x01\x12\x0f\n\x07yaw_rad\x18\x07 \x03(\x01\x12\x14\n\x0clatitude_deg\x18\x08 \x03(\x01\x12\x15\n\rlongitude_deg\x18\t \x03(\x01\x12\x1b\n\x13specific_force_mps2\x18\n \x03(\x01\x12\x1a\n\x12\x61ngular_rate_radps\x18\x0b \x03(\x01\x12\x1f\n\x12horizontal_noise_m\x18\x0c \x01(\x01H\x00\x88\x01\x01\x12\x1d\n\x10vertical_noise_m\x18\r \x01(\x01H\x01\x88\x01\x01\x12\x18\n\x10ground_speed_mps\x18\x14 \x03(\x01\x12\x12\n\ncourse_rad\x18\x15 \x03(\x01\x42\x15\n\x13_horizontal_noise_mB\x13\n\x11_vertical_noise_m\"u\n\x08Sampling\x12\x17\n\ninterval_s\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x0f\n\x07times_s\x18\x02 \x03(\x01\x12\x13\n\x0binclude_imu\x18\x03 \x01(\x08\x12\x1b\n\x13include_error_state\x18\x04 \x01(\x08\x42\r\n\x0b_interval_sb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -33,9 +33,9 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'pdvg.v1.trajectory_pb2', _g
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_ROUTE']._serialized_start=61
-  _globals['_ROUTE']._serialized_end=103
-  _globals['_TRAJECTORY']._serialized_start=106
-  _globals['_TRAJECTORY']._serialized_end=343
-  _globals['_SAMPLING']._serialized_start=345
-  _globals['_SAMPLING']._serialized_end=462
+  _globals['_ROUTE']._serialized_end=144
+  _globals['_TRAJECTORY']._serialized_start=147
+  _globals['_TRAJECTORY']._serialized_end=538
+  _globals['_SAMPLING']._serialized_start=540
+  _globals['_SAMPLING']._serialized_end=657
 # @@protoc_insertion_point(module_scope)

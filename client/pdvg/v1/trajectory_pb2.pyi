@@ -26,16 +26,26 @@ class Route(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     WAYPOINTS_FIELD_NUMBER: _builtins.int
+    ALTITUDES_M_FIELD_NUMBER: _builtins.int
+    SPEEDS_MPS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def waypoints(self) -> _containers.RepeatedCompositeFieldContainer[_geometry_pb2.Point]: ...
+    @_builtins.property
+    def altitudes_m(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """One for each waypoint, or none for the aircraft's. Both change evenly along a leg."""
+
+    @_builtins.property
+    def speeds_mps(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
     def __init__(
         self,
         *,
         waypoints: _abc.Iterable[_geometry_pb2.Point] | None = ...,
+        altitudes_m: _abc.Iterable[_builtins.float] | None = ...,
+        speeds_mps: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["waypoints", b"waypoints"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["altitudes_m", b"altitudes_m", "speeds_mps", b"speeds_mps", "waypoints", b"waypoints"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -61,6 +71,15 @@ class Trajectory(_message.Message):
     LONGITUDE_DEG_FIELD_NUMBER: _builtins.int
     SPECIFIC_FORCE_MPS2_FIELD_NUMBER: _builtins.int
     ANGULAR_RATE_RADPS_FIELD_NUMBER: _builtins.int
+    HORIZONTAL_NOISE_M_FIELD_NUMBER: _builtins.int
+    VERTICAL_NOISE_M_FIELD_NUMBER: _builtins.int
+    GROUND_SPEED_MPS_FIELD_NUMBER: _builtins.int
+    COURSE_RAD_FIELD_NUMBER: _builtins.int
+    horizontal_noise_m: _builtins.float
+    """As input, for a recorded track: the noise in its positions. The flight is then a smooth
+    path that fits the samples this well, and not one through each of them.
+    """
+    vertical_noise_m: _builtins.float
     @_builtins.property
     def time_s(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
     @_builtins.property
@@ -85,6 +104,14 @@ class Trajectory(_message.Message):
 
     @_builtins.property
     def angular_rate_radps(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def ground_speed_mps(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """In a response: the horizontal velocity over the ground. The course is clockwise from the same
+        north as yaw, and within half a turn of it. As input, both are ignored.
+        """
+
+    @_builtins.property
+    def course_rad(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
     def __init__(
         self,
         *,
@@ -99,12 +126,23 @@ class Trajectory(_message.Message):
         longitude_deg: _abc.Iterable[_builtins.float] | None = ...,
         specific_force_mps2: _abc.Iterable[_builtins.float] | None = ...,
         angular_rate_radps: _abc.Iterable[_builtins.float] | None = ...,
+        horizontal_noise_m: _builtins.float | None = ...,
+        vertical_noise_m: _builtins.float | None = ...,
+        ground_speed_mps: _abc.Iterable[_builtins.float] | None = ...,
+        course_rad: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_horizontal_noise_m", b"_horizontal_noise_m", "_vertical_noise_m", b"_vertical_noise_m", "horizontal_noise_m", b"horizontal_noise_m", "vertical_noise_m", b"vertical_noise_m"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["altitude_m", b"altitude_m", "angular_rate_radps", b"angular_rate_radps", "east_m", b"east_m", "latitude_deg", b"latitude_deg", "longitude_deg", b"longitude_deg", "north_m", b"north_m", "pitch_rad", b"pitch_rad", "roll_rad", b"roll_rad", "specific_force_mps2", b"specific_force_mps2", "time_s", b"time_s", "yaw_rad", b"yaw_rad"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_horizontal_noise_m", b"_horizontal_noise_m", "_vertical_noise_m", b"_vertical_noise_m", "altitude_m", b"altitude_m", "angular_rate_radps", b"angular_rate_radps", "course_rad", b"course_rad", "east_m", b"east_m", "ground_speed_mps", b"ground_speed_mps", "horizontal_noise_m", b"horizontal_noise_m", "latitude_deg", b"latitude_deg", "longitude_deg", b"longitude_deg", "north_m", b"north_m", "pitch_rad", b"pitch_rad", "roll_rad", b"roll_rad", "specific_force_mps2", b"specific_force_mps2", "time_s", b"time_s", "vertical_noise_m", b"vertical_noise_m", "yaw_rad", b"yaw_rad"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__horizontal_noise_m: _TypeAlias = _typing.Literal["horizontal_noise_m"]  # noqa: Y015
+    _WhichOneofArgType__horizontal_noise_m: _TypeAlias = _typing.Literal["_horizontal_noise_m", b"_horizontal_noise_m"]  # noqa: Y015
+    _WhichOneofReturnType__vertical_noise_m: _TypeAlias = _typing.Literal["vertical_noise_m"]  # noqa: Y015
+    _WhichOneofArgType__vertical_noise_m: _TypeAlias = _typing.Literal["_vertical_noise_m", b"_vertical_noise_m"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__horizontal_noise_m) -> _WhichOneofReturnType__horizontal_noise_m | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__vertical_noise_m) -> _WhichOneofReturnType__vertical_noise_m | None: ...
 
 Global___Trajectory: _TypeAlias = Trajectory  # noqa: Y015
 

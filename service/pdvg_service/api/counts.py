@@ -57,7 +57,12 @@ def _vertex_count(region: geometry_pb2.Region) -> int:
 def count_path(problems: Problems, request: PathRequest) -> None:
     waypoints, samples = request.route.waypoints, request.trajectory.time_s
     within = _within(problems, "route.waypoints", waypoints, limits.MAX_WAYPOINTS, "waypoints")
+    for name in ("altitudes_m", "speeds_mps"):
+        values = getattr(request.route, name)
+        within &= _within(problems, f"route.{name}", values, limits.MAX_WAYPOINTS, "values")
     for field, values in request.trajectory.ListFields():
+        if not isinstance(values, Sized):
+            continue
         limit = limits.MAX_TRAJECTORY_SAMPLES * (3 if field.name in IMU_COLUMNS else 1)
         within &= _within(problems, f"trajectory.{field.name}", values, limit, "values")
     if within and len(request.scenario.radars) <= limits.MAX_RADARS:

@@ -33,7 +33,9 @@ _Response = TypeVar("_Response", bound=Message, covariant=True)
 # `python -m benchmarks.memory`.
 _SCRATCH_BYTES = 8 * 2**20
 _BYTES_PER_REQUEST_BYTE = 4
-_BYTES_PER_TRAJECTORY_SAMPLE = 1000
+_BYTES_PER_TRAJECTORY_SAMPLE = 1500
+_BYTES_PER_VARYING_WAYPOINT = 50_000
+"""A route that climbs, changes speed or has a wind takes some tens of pieces for each corner."""
 _COPIES_OF_RESPONSE = 4.5
 """The engine's arrays, the message, the encoder's growing buffer and the encoded bytes."""
 
@@ -104,13 +106,23 @@ class _PathJob(Job[_Response]):
     path: Path
 
     def memory_bytes(self, request_bytes: int) -> int:
-        samples = len(self.path.time) if isinstance(self.path, Trajectory) else 0
-        return super().memory_bytes(request_bytes) + _BYTES_PER_TRAJECTORY_SAMPLE * samples
+        path, needed = self.path, super().memory_bytes(request_bytes)
+        if isinstance(path, Trajectory):
+            return needed + _BYTES_PER_TRAJECTORY_SAMPLE * len(path.time)
+        if (
+            path.altitudes is None
+            and path.speeds is None
+            and self.scenario.aircraft.wind.speed == 0
+        ):
+            return needed
+        return needed + _BYTES_PER_VARYING_WAYPOINT * len(path.waypoints)
 
-    def _fly(self, control: Control) -> "Flight":
+    def _fly(self, control: Control, writer: Writer) -> "Flight":
         from pdvg_service.engine.trajectory import fly
 
-        return fly(self.scenario.aircraft, self.path, control)
+        flight = fly(self.scenario.aircraft, self.path, control)
+        writer.path_warnings = flight.warnings
+        return flight
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +133,7 @@ class EvaluationJob(_PathJob[pb.EvaluatePathResponse]):
         from pdvg_service.api import projection
         from pdvg_service.engine.analysis.evaluation import evaluate
 
-        result = evaluate(self.scenario, self._fly(control), self.samples.sampling, control)
+        result = evaluate(self.scenario, self._fly(control, writer), self.samples.sampling, control)
         warning = projection.of_evaluation(self.scenario, self.plane, result)
         return writer.evaluation(result, warning)
 
@@ -141,7 +153,7 @@ class BudgetJob(_PathJob[pb.ErrorBudgetResponse]):
 
         result = error_budget(
             self.scenario,
-            self._fly(control),
+            self._fly(control, writer),
             control,
             time=self.time,
             radar=self.radar,
@@ -167,7 +179,7 @@ class MonteCarloJob(_PathJob[pb.RunMonteCarloResponse]):
         from pdvg_service.engine.simulation.monte_carlo import run_monte_carlo
 
         on_progress = (lambda done: emit(pb.RunMonteCarloResponse(progress=done))) if emit else None
-        flight = self._fly(control)
+        flight = self._fly(control, writer)
         result = run_monte_carlo(
             self.scenario,
             flight,

@@ -1,7 +1,7 @@
 """Reads the path of a request: a route or a sampled trajectory."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,8 +10,10 @@ from pdvg_service.api import limits, ranges
 from pdvg_service.api.coordinates import Coordinates
 from pdvg_service.api.problems import Problems, listed
 from pdvg_service.api.scenarios import ReadScenario
+from pdvg_service.engine.models.wind import ground_speed
 from pdvg_service.engine.types.arrays import Floats
 from pdvg_service.engine.types.inputs import Path, Route, Trajectory
+from pdvg_service.engine.types.scenario import Aircraft
 
 PathRequest = (
     planner_service_pb2.EvaluatePathRequest
@@ -28,15 +30,20 @@ _COLUMNS = {
     "roll_rad": ranges.TURN_ANGLE,
     "pitch_rad": ranges.PITCH,
     "yaw_rad": ranges.TURN_ANGLE,
+    "ground_speed_mps": ranges.GROUND_SPEED,
+    "course_rad": ranges.TURN_ANGLE,
 }
 IMU_COLUMNS = ("specific_force_mps2", "angular_rate_radps")
 _METRES = ("north_m", "east_m")
 _DEGREES = ("latitude_deg", "longitude_deg")
 _ATTITUDE = ("roll_rad", "pitch_rad", "yaw_rad")
+_NOISE = ("horizontal_noise_m", "vertical_noise_m")
 _SAME_INSTANT_S = 1e-6
 _SAME_PLACE_M = 1e-3
 _TIME_SLACK_S = 1e-3
 """Times this near an end of the path are left for the engine to judge."""
+_PACE_NODES = (np.arange(8) + 0.5) / 8
+"""The fractions of a leg at which its ground speed is taken, to estimate the time along it."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +55,7 @@ class Extent:
     """Of a route, along its legs: the fillets make the flight a little shorter."""
     points: int = 0
     may_be_longer: bool = False
-    """For a route that is yet to be planned."""
+    """For a route that is yet to be planned, or whose speed over the ground varies."""
 
     @property
     def duration(self) -> float:
@@ -61,9 +68,18 @@ class Extent:
             problems.add(path, f"{time:.15g} s is after the path ends, by {self.end:.15g} s")
 
 
-def extent_of_legs(problems: Problems, path: str, waypoints: Floats, speed: float) -> Extent:
-    length = float(np.hypot(*(waypoints[1:] - waypoints[:-1]).T).sum())
-    return _bounded(problems, path, Extent(0.0, length / speed, len(waypoints)))
+def extent_of_legs(problems: Problems, path: str, route: Route, aircraft: Aircraft) -> Extent:
+    legs, count = route.waypoints[1:] - route.waypoints[:-1], len(route.waypoints)
+    lengths, wind = np.hypot(*legs.T), aircraft.wind
+    if route.altitudes is None and route.speeds is None and wind.speed == 0:
+        return _bounded(problems, path, Extent(0.0, float(lengths.sum()) / aircraft.speed, count))
+    airspeeds = np.full(count, aircraft.speed) if route.speeds is None else route.speeds
+    rises = np.zeros(len(legs)) if route.altitudes is None else np.diff(route.altitudes)
+    slopes = rises / np.maximum(lengths, _SAME_PLACE_M)
+    tailwinds = -wind.speed * np.cos(wind.from_direction - np.arctan2(legs[:, 1], legs[:, 0]))
+    along = airspeeds[:-1] + _PACE_NODES[:, None] * np.diff(airspeeds)
+    paces = (1 / ground_speed(along, wind.speed, tailwinds, slopes)).mean(axis=0)
+    return _bounded(problems, path, Extent(0.0, float(lengths @ paces), count, may_be_longer=True))
 
 
 def _bounded(problems: Problems, path: str, extent: Extent) -> Extent:
@@ -77,15 +93,46 @@ def read_path(problems: Problems, request: PathRequest, read: ReadScenario) -> t
     if request.HasField("trajectory"):
         return _read_trajectory(problems, read.coordinates, request.trajectory, aircraft.altitude)
     waypoints = read.coordinates.points(request.route.waypoints, "route.waypoints[{}]".format)
+    route = Route(waypoints)
     if not request.HasField("route"):
         problems.add("route", "is required, unless trajectory is given")
     elif not len(waypoints):
         problems.add("route.waypoints", "needs at least one waypoint")
     else:
-        return Route(waypoints), extent_of_legs(
-            problems, "route.waypoints", waypoints, aircraft.speed
-        )
-    return Route(waypoints), Extent()
+        route = _with_profile(problems, request.route, route, aircraft)
+        return route, extent_of_legs(problems, "route.waypoints", route, aircraft)
+    return route, Extent()
+
+
+def _with_profile(
+    problems: Problems, message: trajectory_pb2.Route, route: Route, aircraft: Aircraft
+) -> Route:
+    """A column that is bad is all NaN, which later checks pass over."""
+    count = len(route.waypoints)
+
+    def column(name: str, bounds: ranges.Range) -> Floats | None:
+        values = getattr(message, name)
+        if not values:
+            return None
+        read = problems.column(f"route.{name}", values, bounds)
+        if len(values) != count:
+            problems.add(
+                f"route.{name}",
+                f"has length {len(values)}, and must have {count}: one for each waypoint",
+            )
+        return read if read is not None and len(read) == count else np.full(count, np.nan)
+
+    altitudes, speeds = column("altitudes_m", ranges.ALTITUDE), column("speeds_mps", ranges.SPEED)
+    if speeds is not None:
+        too_slow = speeds <= aircraft.wind.speed
+        for index, more in listed(too_slow):
+            problems.add(
+                f"route.speeds_mps[{index}]",
+                f"must be above the wind's speed of {aircraft.wind.speed:g} m/s, not "
+                f"{speeds[index]:g}{more}",
+            )
+        speeds[too_slow] = np.nan
+    return replace(route, altitudes=altitudes, speeds=speeds)
 
 
 def _read_trajectory(
@@ -110,6 +157,9 @@ def _read_trajectory(
     sample = f"trajectory.{named}[{{}}]".format
     horizontal = coordinates.resolve(stack(_METRES), stack(_DEGREES), sample)
     position = np.column_stack((horizontal, -columns.get("altitude_m", np.full(count, altitude))))
+    noise = [
+        problems.optional(message, "trajectory", name, ranges.TRACK_NOISE, None) for name in _NOISE
+    ]
     if time is None:
         return Route(horizontal), Extent()
 
@@ -127,13 +177,14 @@ def _read_trajectory(
     keep[1:-1] = (steps[1:] >= _SAME_INSTANT_S) & (time[1:-1] - time[0] >= _SAME_INSTANT_S)
     attitude = stack(_ATTITUDE)[keep] if message.yaw_rad else None
     extent = _bounded(problems, "trajectory.time_s", Extent(float(time[0]), float(time[-1]), count))
-    return Trajectory(time[keep], position[keep], attitude), extent
+    return Trajectory(time[keep], position[keep], attitude, *noise), extent
 
 
 def _read_columns(
     problems: Problems, message: trajectory_pb2.Trajectory, count: int
 ) -> dict[str, Floats]:
-    """Those that are given and good. The IMU signals follow from the rest, so are only checked."""
+    """Those that are given and good. The IMU signals, the ground speed and the course follow from
+    the rest, so they are only checked."""
     columns = {}
     for name in (*_COLUMNS, *IMU_COLUMNS):
         values, path = getattr(message, name), f"trajectory.{name}"

@@ -20,6 +20,10 @@ SPEED: Range = (0.1, 5_000)
 TRIM_PITCH: Range = (-60, 60)
 CURVATURE: Range = (1e-8, 10)
 CURVATURE_RATE: Range = (1e-14, 1e3)
+BANK: Range = (0.01, 89)
+ROLL_RATE: Range = (1e-3, 1e4)
+CLIMB_RATE: Range = (0, 5_000)
+WIND_SPEED: Range = (0, 5_000)
 
 RCS: Range = (1e-10, 1e8)
 RCS_AMPLITUDE: Range = (0, 1e8)
@@ -55,4 +59,6 @@ TURN_ANGLE: Range = (-1e6, 1e6)
 PITCH: Range = (-math.radians(89.001), math.radians(89.001))
 """The engine derives up to 89 degrees for a climb, which must be taken back."""
 IMU_SIGNAL: Range = (-1e30, 1e30)
+GROUND_SPEED: Range = (0, 1e30)
+TRACK_NOISE: Range = (0, 1e5)
 MAX_TRAJECTORY_SPEED = 10_000.0

@@ -15,7 +15,7 @@ from pdvg_service.api.paths import Extent, PathRequest, extent_of_legs, read_pat
 from pdvg_service.api.problems import Problems
 from pdvg_service.api.scenarios import ReadScenario, read_scenario
 from pdvg_service.engine.models.detector import noise_only_pd
-from pdvg_service.engine.types.inputs import Path, PlannerMethod, PlanningTask
+from pdvg_service.engine.types.inputs import Path, PlannerMethod, PlanningTask, Route
 from pdvg_service.engine.types.scenario import Radar, Scenario
 
 _METHODS: dict[int, PlannerMethod] = {
@@ -46,7 +46,9 @@ def prepare_plan(request: pb.PlanPathRequest, *, prefix: str = "") -> PlanJob:
     read = read_scenario(problems, request.scenario, f"{prefix}scenario", planning=True)
     scenario, plane = read.scenario, read.coordinates.plane
     task = _read_task(problems, request.options, f"{prefix}options", read)
-    extent = extent_of_legs(problems, f"{prefix}scenario.goal", read.stops, scenario.aircraft.speed)
+    extent = extent_of_legs(
+        problems, f"{prefix}scenario.goal", Route(read.stops), scenario.aircraft
+    )
     samples = sampling.read_sampling(
         problems,
         request.sampling,

@@ -21,6 +21,10 @@ if TYPE_CHECKING:  # The module is private to protobuf, so only the type checker
     _Warnings = RepeatedCompositeFieldContainer[evaluation_pb2.Warning]
 
 _POINT_FIELDS = ("north_m", "east_m", "latitude_deg", "longitude_deg")
+_STANDSTILL_MPS = 1e-6
+"""A slower aircraft has no course of its own, and is given its yaw."""
+_PATH_WARNINGS_BYTES = 4096
+"""Kept for the warnings of a path, of which there are at most seven."""
 _SPARE_BYTES = 1024
 """For framing, and for the warning that says a list was abridged."""
 
@@ -32,6 +36,8 @@ class Writer:
         self._names = [radar.name for radar in scenario.radars]
         self._plane = plane
         self._room = response_bytes - _SPARE_BYTES
+        self.path_warnings: Sequence[str] = ()
+        """Those of the caller's path, once it has been flown. They are few and short."""
 
     def evaluation(
         self, result: results.Evaluation, projection: str | None
@@ -92,6 +98,7 @@ class Writer:
             )
             if result.series is not None:
                 wire.set_columns(contribution, pd_sigma_series=result.series[index])
+        self._add_path_warnings(response.warnings)
         _fill_warnings(response.warnings, result.linearisation_warnings, projection)
         return response
 
@@ -118,6 +125,7 @@ class Writer:
                 linear_risk_exceedance=result.linear_risk_exceedance[index],
                 quantile_risk_exceedance=result.quantile_risk_exceedance[index],
             )
+        self._add_path_warnings(response.result.warnings)
         _fill_warnings(response.result.warnings, result.linearisation_warnings, projection)
         if result.simulated_until is not None:
             response.result.warnings.add(
@@ -126,6 +134,10 @@ class Writer:
                 "so does flight_exceedance. Ask for fewer runs to simulate the whole flight.",
             )
         return response
+
+    def _add_path_warnings(self, warnings: "_Warnings") -> None:
+        for text in self.path_warnings:
+            warnings.add(kind=evaluation_pb2.WARNING_KIND_PATH, message=text)
 
     def _table(self, points: Floats) -> Floats:
         return wire.point_table(points, self._plane)
@@ -141,6 +153,7 @@ class Writer:
             _fill_point(message.origin, (0.0, 0.0, self._plane.latitude, self._plane.longitude))
         self._fill_states(message, result)
         self._fill_detections(message, result)
+        self._add_path_warnings(message.warnings)
         _fill_warnings(message.warnings, result.linearisation_warnings, projection)
         if not result.violations:
             return
@@ -161,6 +174,9 @@ class Writer:
 
     def _fill_states(self, message: evaluation_pb2.Evaluation, result: results.Evaluation) -> None:
         north, east, down, roll, pitch, yaw = result.pose.T
+        ahead = result.velocity[:, 0] * np.cos(yaw) + result.velocity[:, 1] * np.sin(yaw)
+        right = result.velocity[:, 1] * np.cos(yaw) - result.velocity[:, 0] * np.sin(yaw)
+        ground_speed, drift = np.hypot(ahead, right), np.arctan2(right, ahead)
         latitude, longitude = self._plane.to_geodetic(north, east) if self._plane else (None, None)
         wire.set_columns(
             message.trajectory,
@@ -171,6 +187,8 @@ class Writer:
             roll_rad=roll,
             pitch_rad=pitch,
             yaw_rad=yaw,
+            ground_speed_mps=ground_speed,
+            course_rad=yaw + np.where(ground_speed > _STANDSTILL_MPS, drift, 0.0),
             latitude_deg=latitude,
             longitude_deg=longitude,
             specific_force_mps2=result.specific_force,
@@ -226,7 +244,7 @@ def _fill_warnings(
     warnings: "_Warnings", linearisation: Sequence[str], projection: str | None
 ) -> None:
     sizes = (ITEM_BYTES + len(text.encode()) for text in linearisation)
-    kept = leading_count(sizes, WARNINGS_BYTES - 2 * _SPARE_BYTES)
+    kept = leading_count(sizes, WARNINGS_BYTES - _PATH_WARNINGS_BYTES - 2 * _SPARE_BYTES)
     for text in linearisation[:kept]:
         warnings.add(kind=evaluation_pb2.WARNING_KIND_LINEARIZATION, message=text)
     if projection:

@@ -60,7 +60,7 @@ def evaluation_footprint(
     task: PlanningTask | None = None,
 ) -> Footprint:
     """Of a plan, where there is a task."""
-    doubles = (9 if plane else 7) + 37 + 4 * len(scenario.radars)
+    doubles = (11 if plane else 9) + 37 + 4 * len(scenario.radars)
     states = len(scenario.navigation.state_names)
     doubles += 6 * message.include_imu + states**2 * message.include_error_state
     fixed = WARNINGS_BYTES + _LISTS_BYTES + _radars_bytes(scenario)

@@ -11,6 +11,7 @@ from pdvg_service.api import ranges
 from pdvg_service.api.coordinates import Coordinates
 from pdvg_service.api.cross_sections import read_cross_section
 from pdvg_service.api.navigation import read_navigation
+from pdvg_service.api.performance import with_limits, with_wind
 from pdvg_service.api.problems import Problems
 from pdvg_service.api.regions import read_region, read_regions
 from pdvg_service.api.sensors import read_fix_areas
@@ -47,6 +48,8 @@ def read_scenario(
     aircraft, navigation, planning_limits = _NO_AIRCRAFT, _NO_NAVIGATION, None
     if problems.present(message, path, "aircraft"):
         aircraft = _read_aircraft(problems, message.aircraft, f"{path}.aircraft")
+    if message.HasField("wind"):
+        aircraft = with_wind(problems, message.wind, f"{path}.wind", aircraft)
     if problems.present(message, path, "navigation"):
         navigation = read_navigation(problems, message.navigation, f"{path}.navigation")
     if areas := read_fix_areas(problems, coordinates, message.fix_areas, f"{path}.fix_areas"):
@@ -79,14 +82,15 @@ def read_scenario(
 
 
 def _read_aircraft(problems: Problems, message: scenario_pb2.Aircraft, path: str) -> Aircraft:
-    return Aircraft(
+    aircraft = Aircraft(
         problems.required(message, path, "speed_mps", ranges.SPEED),
         problems.required(message, path, "altitude_m", ranges.ALTITUDE),
         math.radians(problems.plain(message, path, "trim_pitch_deg", ranges.TRIM_PITCH)),
-        problems.required(message, path, "max_curvature_per_m", ranges.CURVATURE),
-        problems.required(message, path, "max_curvature_rate_per_m2", ranges.CURVATURE_RATE),
+        math.nan,
+        math.nan,
         read_cross_section(problems, message.rcs, f"{path}.rcs"),
     )
+    return with_limits(problems, message, path, aircraft)
 
 
 def _read_radars(

@@ -19,7 +19,7 @@ import pdvg
 from pdvg import plot
 from pdvg._display import printable
 from pdvg_service.cli._outcome import Outcome
-from pdvg_service.cli._summary import Summary, summarise
+from pdvg_service.cli._summary import Summary, summarise, varying_facts
 
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "pdvg"}
 _WIDE = (9.6, 3.9)
@@ -79,6 +79,10 @@ def _pictures(outcome: Outcome) -> Iterator[Picture]:
     yield _picture("Map", partial(plot.route_map, scenario, outcome.plan or evaluation), (9.6, 8))
     if scenario.radars:
         yield _picture("Probability of detection", partial(plot.detection, scenario, evaluation))
+    if varying_facts(evaluation):
+        profile = partial(plot.flight_profile, evaluation)
+        yield _picture("Altitude", partial(profile, quantity="altitude"), _HALF)
+        yield _picture("Ground speed", partial(profile, quantity="ground_speed"), _HALF)
     if outcome.monte_carlo:
         overlay = partial(plot.monte_carlo, scenario, outcome.monte_carlo)
         if scenario.radars:

@@ -66,6 +66,7 @@ def reason(outcome: Outcome) -> str:
 def _facts(outcome: Outcome) -> list[tuple[str, str]]:
     evaluation = outcome.evaluation
     facts = [("Length", distance(evaluation.length_m)), ("Time", duration(evaluation.duration_s))]
+    facts += varying_facts(evaluation).items()
     if peak := evaluation.peak:
         risk = risk_text(peak.risk, outcome.scenario)
         facts += [
@@ -87,6 +88,18 @@ def _flight_exceedance(simulation: pdvg.MonteCarlo) -> list[tuple[str, str]]:
     count = f"{round(share * runs):,} of {counted(runs, 'run')} ({share:.2%})"
     text = f"{count} reached the threshold at some time"
     return [("Whole flight", text)] if simulation.detections else []
+
+
+def varying_facts(evaluation: pdvg.Evaluation) -> dict[str, str]:
+    """The ranges of the samples' altitude and ground speed, for those of the two that vary."""
+    facts, states = {}, evaluation.trajectory
+    for name, values, digits, unit in (
+        ("Altitude", states.altitude_m, 0, "m"),
+        ("Ground speed", states.ground_speed_mps, 1, "m/s"),
+    ):
+        if len(values) and values.max() - values.min() >= 10**-digits:
+            facts[name] = f"{values.min():z,.{digits}f} to {values.max():z,.{digits}f} {unit}"
+    return facts
 
 
 def _risk_formula(scenario: pdvg.Scenario) -> str:

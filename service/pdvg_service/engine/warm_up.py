@@ -35,6 +35,7 @@ def warm_up(*, monte_carlo: bool = True) -> None:
     plan(scenario, PlanningTask(into_a_corner), sampling, control)  # This needs the lattice.
     mark_cached(monte_carlo=False)
     if monte_carlo:
-        fly(scenario.aircraft, Trajectory(np.arange(2.0), np.eye(2, 3)))  # Imports scipy.
+        track = Trajectory(np.arange(3.0), np.eye(3), horizontal_noise=1.0)
+        fly(scenario.aircraft, track)  # Imports scipy, and compiles the smoother.
         run_monte_carlo(scenario, flight, sampling, control, runs=2, seed=0)
         mark_cached(monte_carlo=True)

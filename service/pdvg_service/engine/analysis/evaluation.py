@@ -181,6 +181,7 @@ class Evaluator:
                 linearisation_warnings=found.warnings,
                 time=times.clock,
                 pose=poses(samples),
+                velocity=flight.velocities(elapsed),
                 pose_covariance=pose_covariances(samples),
                 gps_denied=entered > np.searchsorted(nav.outages[1::2], elapsed, side="left"),
                 pd=values["pd"],

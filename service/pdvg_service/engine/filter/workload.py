@@ -22,11 +22,12 @@ def count_steps(nav: Filter, until: float, *, jumping: bool) -> float:
     steps = durations * rate
     # Each run of like cycles is entered and left in steps, for up to a cycle at either end.
     per_run = 2 * schedule.cycle * rate + _STEPS_PER_LEAP
-    jumping = jumping and bool(schedule.cycle) and not motion.sampled
+    jumping = jumping and bool(schedule.cycle)
     if jumping:
         slow = sum(1 / period for period, in_cycle, local in timing if not in_cycle and not local)
-        jumped = np.minimum(steps, (1 + durations * slow) * per_run)
-        steps = np.where(motion.pieces["acceleration"] == 0, jumped, steps)
+        runs = 1 + durations * slow + durations / motion.pieces["stride"]
+        jumped = np.minimum(steps, runs * per_run)
+        steps = np.where(motion.pieces["steady"], jumped, steps)
     count = float((steps + 1 + durations / motion.pieces["stride"]).sum())
 
     for sensor, (period, _, local) in zip(sensors, timing, strict=True):

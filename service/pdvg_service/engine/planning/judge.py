@@ -60,9 +60,13 @@ class Judge:
         """So far, in small trials. Unlike time, it is the same on every run and every machine."""
         self._withstood: Legs | None = None
 
-    def check_length(self, length: float, leeway: float = 1.0) -> None:
-        """Raises WorkLimitExceeded if so many metres take longer to fly than the task allows."""
-        seconds, most = length / self._scenario.aircraft.speed, self._task.max_duration
+    def check_length(self, length: float) -> None:
+        """Raises WorkLimitExceeded if so many metres take too long to fly, even downwind."""
+        aircraft = self._scenario.aircraft
+        self._check_duration(length / (aircraft.speed + aircraft.wind.speed))
+
+    def _check_duration(self, seconds: float, leeway: float = 1.0) -> None:
+        most = self._task.max_duration
         if seconds > leeway * most:
             hours, limit = seconds / _SECONDS_PER_HOUR, most / _SECONDS_PER_HOUR
             raise WorkLimitExceeded(f"The route takes {hours:.4g} h, and the limit is {limit:g} h.")
@@ -98,7 +102,7 @@ class Judge:
         aircraft, control = self._scenario.aircraft, self._control
         legs = measure_legs(aircraft, draft.points)
         flight = fly_legs(aircraft, legs)
-        self.check_length(flight.length, _DRAFT_LEEWAY)
+        self._check_duration(flight.duration, _DRAFT_LEEWAY)
         peaks, peak_risk = self._risk_peaks(flight, self.evaluator.filter_on(flight))
         with control.stage("regions"):
             incursions = self.evaluator.airspace.violations(flight, control)
@@ -112,7 +116,7 @@ class Judge:
         """The trial with its exact peak, if it passes the search that every evaluation makes."""
         if not trial.valid:
             return None
-        self.check_length(trial.flight.length)
+        self._check_duration(trial.flight.duration)
         nav = self.evaluator.filter_on(trial.flight)
         found = self.evaluator.examine(trial.flight, nav, np.empty(0), with_warnings=False)
         peak = float(found.peak_values["risk"].max(initial=0.0))
@@ -148,7 +152,7 @@ def _local_peaks(
     """
     near = np.flatnonzero(risks.max(axis=1) > floor)
     risks, middles = risks[near], block.snapshots[:, 1]
-    piece = np.searchsorted(flight.motion.times, middles["time"], side="right") - 1
+    piece = np.searchsorted(flight.part_times, middles["time"], side="right") - 1
     leg, straight = piece // PIECES_PER_LEG, piece % PIECES_PER_LEG == STRAIGHT
     sector = np.floor(middles["attitude"][:, 2] / _TURN_PER_PEAK)
     apart = (np.diff(leg) != 0) | np.diff(straight) | (np.diff(sector) != 0)

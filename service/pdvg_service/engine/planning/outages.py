@@ -5,6 +5,7 @@ undoes all drift. That is only a guide to the search. The judge runs the real fi
 """
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from pdvg_service.engine.filter.spans import span_blocks
 from pdvg_service.engine.trajectory.route import fly_route
 from pdvg_service.engine.types.arrays import Floats, Ints
 from pdvg_service.engine.types.control import Control
-from pdvg_service.engine.types.scenario import Scenario
+from pdvg_service.engine.types.scenario import Scenario, Wind
 
 FIXES_TO_SETTLE = 3
 """Fixes to get on the way out of an outage, and again on the way back. The first corrects only
@@ -99,11 +100,12 @@ class Outages:
     @cached_property
     def drift(self) -> DriftCurve:
         """From the scenario's own filter, with all its sensors and biases, on a flight due north
-        that loses its fixes once it has settled."""
+        in still air that loses its fixes once it has settled."""
         scenario, navigator = self._scenario, self._navigator
         settled = _SETTLING_TIME * scenario.aircraft.speed
         length = settled + max(_CURVE_LENGTHS * self._direct_length, settled)
-        flight = fly_route(scenario.aircraft, np.array([[0.0, 0.0], [length, 0.0]]))
+        aircraft = replace(scenario.aircraft, wind=Wind())
+        flight = fly_route(aircraft, np.array([[0.0, 0.0], [length, 0.0]]))
         denied = np.array([[_SETTLING_TIME, math.inf]] if scenario.gps_denied else [])
         visits = [np.array([[0.0, _SETTLING_TIME]])] * len(scenario.navigation.local_sensors)
         nav = navigator.on(flight, denied.reshape(-1, 2), visits)

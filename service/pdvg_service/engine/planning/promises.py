@@ -7,6 +7,7 @@ import numpy as np
 from pdvg_service.engine.planning.corners import MAX_TURN, is_well_formed
 from pdvg_service.engine.planning.problem import Problem
 from pdvg_service.engine.planning.trial import Trial
+from pdvg_service.engine.trajectory.route import turn_limits
 from pdvg_service.engine.types.arrays import Floats, Ints
 from pdvg_service.engine.types.scenario import Aircraft
 
@@ -53,4 +54,5 @@ def _via_indices(stops: Floats, waypoints: Floats) -> Ints | None:
 
 def _turn_radius(aircraft: Aircraft) -> float:
     """At the tightest point of the sharpest corner. A slow roll may keep it from its limit."""
-    return 1 / min(aircraft.max_curvature, math.sqrt(aircraft.max_curvature_rate * MAX_TURN))
+    curvature, rate = turn_limits(aircraft)
+    return 1 / min(curvature, math.sqrt(rate * MAX_TURN))

@@ -1,15 +1,13 @@
 """A draft that has been flown and judged."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from pdvg_service.engine.planning.draft import Draft, norms
-from pdvg_service.engine.trajectory.fillet import ARC, ROLL_OUT
 from pdvg_service.engine.trajectory.motion import Flight
-from pdvg_service.engine.trajectory.route import PIECES_PER_LEG, Legs
+from pdvg_service.engine.trajectory.route import Legs
 from pdvg_service.engine.types.arrays import Floats, Ints, Records
 from pdvg_service.engine.types.results import Violation
 
@@ -40,12 +38,10 @@ class Trial:
     displaced: tuple["Trial", ...] = ()
     """Copies with their waypoints moved sideways, if these were asked for. All must be valid."""
 
-    @cached_property
+    @property
     def waypoint_times(self) -> Floats:
         """When each waypoint is passed. For a corner, that is the middle of its fillet."""
-        times = self.flight.motion.times
-        middles = (times[ARC::PIECES_PER_LEG] + times[ROLL_OUT::PIECES_PER_LEG]) / 2
-        return np.concatenate([[0.0], middles, times[-1:]])
+        return self.flight.waypoint_times
 
     def stations(self, times: Floats) -> Floats:
         """Where on the route each time falls: the index of its leg plus the fraction flown."""

@@ -11,7 +11,7 @@ __all__ = ["Flight", "fly"]
 
 def fly(aircraft: Aircraft, path: Path, control: Control | None = None) -> Flight:
     if isinstance(path, Route):
-        return fly_route(aircraft, path.waypoints)
+        return fly_route(aircraft, path.waypoints, path.altitudes, path.speeds, control)
     # scipy.interpolate takes longer to import than a plan takes to make.
     from pdvg_service.engine.trajectory.sampled import fly_samples
 

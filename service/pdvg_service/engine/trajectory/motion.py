@@ -17,9 +17,11 @@ from pdvg_service.engine.types.arrays import Floats, Records, record_type
 
 PIECE = record_type(
     stride=(),  # The longest step over which attitude and force may be held at their middle values.
-    acceleration=(),  # A bound on its size within the piece, as is `jerk`.
-    jerk=(),
-    # The rest place a route's piece by one point on it. On a clothoid, the curvature there is 0.
+    steady=bool,  # Whether the motion changes so slowly that the filter may jump along the piece.
+    acceleration=(),  # A bound on the size of the position's second derivative within the piece.
+    jerk=(),  # The same for its third derivative.
+    # The rest place a piece that is not sampled by one point on it. On a clothoid, the curvature
+    # there is 0.
     anchor_time=(),
     north=(),
     east=(),
@@ -30,6 +32,8 @@ PIECE = record_type(
 
 STRIDE_ANGLE = 0.1
 """Radians of attitude change per stride. Holding the middle value errs by its square over 24."""
+POSITION_ROW, ATTITUDE_ROW, VELOCITY_ROW, CUBIC_ROWS = 0, 3, 6, 9
+"""Where each of the three vectors starts among a piece's cubics, and how many cubics there are."""
 _STRETCH_ROUNDING = 1e-6
 """A time within this share of a stretch of its end is in the next one."""
 
@@ -43,10 +47,15 @@ class Motion(NamedTuple):
     pieces: Records
     """(n,) of type PIECE."""
     cubics: Floats
-    """(n, 6, 4) for samples: a cubic in time for each part of the pose, highest power first."""
+    """(n, 9, 4) cubics in the time since each piece began, highest power first: the position, the
+    attitude and the velocity over the ground. The specific force follows from the velocity, which
+    has cubics of its own so that it can be smoothed while the position holds at a track's samples.
+    """
     sampled: bool
+    """Whether `cubics` hold the motion. If not, it is a level route at one speed in still air, and
+    each piece is an exact straight line, clothoid or arc."""
     speed: float
-    """This, `down` and `pitch` hold for routes only."""
+    """This, `down` and `pitch` are those of a route at its start."""
     down: float
     pitch: float
 
@@ -58,6 +67,14 @@ class Flight:
     start_time: float
     """On the caller's clock, as is end_time."""
     end_time: float
+    waypoint_times: Floats
+    """From the start of the flight, when each of the caller's waypoints or samples is passed. A
+    corner is passed at the middle of its fillet."""
+    part_times: Floats
+    """For a route, the ends of its straights, clothoids and arcs: see `route.PIECES_PER_LEG`. A
+    part is one piece of a level route in still air, and may be many pieces otherwise."""
+    warnings: tuple[str, ...] = ()
+    """Reasons to think that this is not the flight that the caller meant."""
 
     @property
     def duration(self) -> float:
@@ -68,19 +85,30 @@ class Flight:
 
         `times` count from the start of the flight.
         """
-        states = np.empty((len(times), 12))
-        _fill_states(self.motion, np.array(times, dtype=float), states)
-        return states
+        return states_along(self.motion, times)
+
+    def velocities(self, times: Floats) -> Floats:
+        """(n, 3) the velocity over the ground, in NED."""
+        velocities = np.empty((len(times), 3))
+        _fill_velocities(self.motion, np.array(times, dtype=float), velocities)
+        return velocities
 
     def kinematics(self, time: float) -> Kinematics:
         """At one time from the start of the flight, by plain Python."""
         return kinematics_at(self.motion, cell_of(self.motion.times, time), time)
 
 
+def states_along(motion: Motion, times: Floats) -> Floats:
+    """As `Flight.states`."""
+    states = np.empty((len(times), 12))
+    _fill_states(motion, np.array(times, dtype=float), states)
+    return states
+
+
 @inner
 def is_steady(motion: Motion, piece: int) -> bool:
-    """Whether this is a leg of a route, along which the motion changes slowly if at all."""
-    return not motion.sampled and bool(motion.pieces[piece].acceleration == 0.0)
+    """Whether the motion changes slowly if at all, as it does along a leg."""
+    return bool(motion.pieces[piece].steady)
 
 
 @inner
@@ -99,12 +127,17 @@ def stretch_at(motion: Motion, piece: int, time: float) -> tuple[float, float]:
 @inner
 def kinematics_at(motion: Motion, piece: int, time: float) -> Kinematics:
     _, attitude, force = state_at(motion, piece, time)
+    return kinematics_of(attitude, _velocity_at(motion, piece, time), force)
+
+
+@inner
+def _velocity_at(motion: Motion, piece: int, time: float) -> Vector:
     if motion.sampled:
-        cubics, t = motion.cubics[piece], time - motion.times[piece]
-        velocity = _cubic(cubics, 0, t)[1], _cubic(cubics, 1, t)[1], _cubic(cubics, 2, t)[1]
-    else:
-        velocity = motion.speed * math.cos(attitude[2]), motion.speed * math.sin(attitude[2]), 0.0
-    return kinematics_of(attitude, velocity, force)
+        return _values(motion.cubics[piece], VELOCITY_ROW, time - motion.times[piece])
+    p = motion.pieces[piece]
+    distance = motion.speed * (time - p.anchor_time)
+    course = p.yaw + (p.curvature + p.rate * distance / 2) * distance
+    return motion.speed * math.cos(course), motion.speed * math.sin(course), 0.0
 
 
 @inner
@@ -113,12 +146,9 @@ def state_at(motion: Motion, piece: int, time: float) -> tuple[Vector, Vector, V
     p = motion.pieces[piece]
     if motion.sampled:
         cubics, t = motion.cubics[piece], time - motion.times[piece]
-        north, east, down = _cubic(cubics, 0, t), _cubic(cubics, 1, t), _cubic(cubics, 2, t)
-        return (
-            (north[0], east[0], down[0]),
-            (_cubic(cubics, 3, t)[0], _cubic(cubics, 4, t)[0], _cubic(cubics, 5, t)[0]),
-            (north[2], east[2], down[2] - GRAVITY),
-        )
+        north, east, down = _slopes(cubics, VELOCITY_ROW, t)
+        force = north, east, down - GRAVITY
+        return _values(cubics, POSITION_ROW, t), _values(cubics, ATTITUDE_ROW, t), force
     distance = motion.speed * (time - p.anchor_time)
     x, y, yaw, curvature = pose_on(p, distance)
     lateral = motion.speed**2 * curvature
@@ -130,19 +160,31 @@ def state_at(motion: Motion, piece: int, time: float) -> tuple[Vector, Vector, V
 
 
 @inner
-def _cubic(cubics: Floats, component: int, t: float) -> Vector:
-    """Value, first and second derivative."""
-    terms = cubics[component]
-    a, b, c, d = terms[0], terms[1], terms[2], terms[3]
-    return ((a * t + b) * t + c) * t + d, (3 * a * t + 2 * b) * t + c, 6 * a * t + 2 * b
+def _values(cubics: Floats, row: int, t: float) -> Vector:
+    """Of the three cubics that start at a row."""
+    return _value(cubics[row], t), _value(cubics[row + 1], t), _value(cubics[row + 2], t)
+
+
+@inner
+def _slopes(cubics: Floats, row: int, t: float) -> Vector:
+    return _slope(cubics[row], t), _slope(cubics[row + 1], t), _slope(cubics[row + 2], t)
+
+
+@inner
+def _value(terms: Floats, t: float) -> float:
+    return float(((terms[0] * t + terms[1]) * t + terms[2]) * t + terms[3])
+
+
+@inner
+def _slope(terms: Floats, t: float) -> float:
+    return float((3 * terms[0] * t + 2 * terms[1]) * t + terms[2])
 
 
 @inner
 def _euler_rates(motion: Motion, piece: int, time: float) -> Vector:
     p = motion.pieces[piece]
     if motion.sampled:
-        cubics, t = motion.cubics[piece], time - motion.times[piece]
-        return _cubic(cubics, 3, t)[1], _cubic(cubics, 4, t)[1], _cubic(cubics, 5, t)[1]
+        return _slopes(motion.cubics[piece], ATTITUDE_ROW, time - motion.times[piece])
     speed = motion.speed
     curvature = p.curvature + p.rate * speed * (time - p.anchor_time)
     bank = speed**2 * curvature / GRAVITY
@@ -165,3 +207,11 @@ def _fill_states(motion: Motion, times: Floats, states: Floats) -> None:
         for k in range(3):
             states[i, k], states[i, 3 + k] = position[k], attitude[k]
             states[i, 6 + k], states[i, 9 + k] = body_force[k], body_rate[k]
+
+
+@kernel
+def _fill_velocities(motion: Motion, times: Floats, velocities: Floats) -> None:
+    for i in range(len(times)):
+        velocity = _velocity_at(motion, cell_of(motion.times, times[i]), times[i])
+        for k in range(3):
+            velocities[i, k] = velocity[k]

@@ -1,69 +1,54 @@
-"""Flies waypoints: straight legs joined by fillets."""
+"""Flies waypoints: straight legs joined by fillets, with their altitudes, speeds and wind."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
-from pdvg_service.engine.compiled.jit import inner, kernel
-from pdvg_service.engine.compiled.vectors import wrap
-from pdvg_service.engine.trajectory.fillet import (
-    ROLL_IN,
-    ROLL_OUT,
-    Curve,
-    bank_angle,
-    fillet,
-    fillet_part,
+from pdvg_service.engine.models.earth import GRAVITY
+from pdvg_service.engine.models.wind import NorthAngle, downwind_course
+from pdvg_service.engine.trajectory import flyability
+from pdvg_service.engine.trajectory.legs import (
+    PIECES_PER_LEG,
+    Legs,
+    fillet_middles,
+    legs_within,
+    level_motion,
 )
-from pdvg_service.engine.trajectory.motion import (
-    PIECE,
-    STRIDE_ANGLE,
-    Flight,
-    Motion,
-)
+from pdvg_service.engine.trajectory.motion import Flight
+from pdvg_service.engine.trajectory.profile import Profile, Waypoints
+from pdvg_service.engine.trajectory.tabulation import Table, tabulate
+from pdvg_service.engine.trajectory.turn_limits import least_gains, limits_at, turn_limits
 from pdvg_service.engine.types.arrays import Floats, Ints
-from pdvg_service.engine.types.errors import RouteNotFlyable
+from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.scenario import Aircraft
+
+__all__ = [
+    "PIECES_PER_LEG",
+    "SAME_POINT",
+    "Legs",
+    "distinct_waypoints",
+    "fly_legs",
+    "fly_route",
+    "measure_legs",
+    "turn_limits",
+]
 
 SAME_POINT = 1e-3
 """Metres within which a waypoint repeats the one before it."""
-PIECES_PER_LEG = 4
-"""Piece 4 i is leg i. The next three are the clothoid, arc and clothoid at its end."""
-_ROUNDING = 1e-6
-"""Metres by which fillets may overlap, and by which a corner may be off a straight line."""
-
-
-@dataclass(frozen=True, eq=False)
-class Legs:
-    """The shape of a route of n distinct waypoints."""
-
-    waypoints: Floats
-    lengths: Floats
-    """(n - 1,) as is `headings`, which is not wrapped."""
-    headings: Floats
-    turns: Floats
-    """(n,) to the right, and 0 at both ends, as is `setbacks`."""
-    setbacks: Floats
-
-    @property
-    def spare(self) -> Floats:
-        """(n - 1,) what its fillets leave of each leg."""
-        return self.lengths - self.setbacks[:-1] - self.setbacks[1:]
-
-    @property
-    def flyable(self) -> bool:
-        return bool(self.spare.min() >= -_ROUNDING)
-
-
-def turn_limits(aircraft: Aircraft) -> tuple[float, float]:
-    return float(aircraft.max_curvature), float(aircraft.max_curvature_rate)
+_MAX_WIDENINGS = 6
+"""Fillets that bank too far are widened and flown again. Two rounds are usually enough."""
+_BANK_ROUNDING = 1e-6
+"""The share by which a turn may pass its limits before it is widened."""
+_OVERSHOOT = 1.003
+"""A fillet is widened by this much more than it needs, since that moves its blends a little."""
+_WIDEST = 2.0
+"""How many times its radius a fillet may grow for its bank. Beyond that the turn is not the cause:
+a crabbed aircraft banks to change its speed, even on a straight track."""
 
 
 def measure_legs(aircraft: Aircraft, waypoints: Floats) -> Legs:
-    waypoints = np.array(waypoints, dtype=float, order="C")
-    lengths, headings, turns, setbacks = np.zeros((4, len(waypoints)))
-    _measure(waypoints, *turn_limits(aircraft), lengths, headings, turns, setbacks)
-    return Legs(waypoints, lengths[:-1], headings[:-1], turns, setbacks)
+    return legs_within(waypoints, turn_limits(aircraft))
 
 
 def distinct_waypoints(waypoints: Floats) -> Ints:
@@ -77,107 +62,163 @@ def distinct_waypoints(waypoints: Floats) -> Ints:
     return np.array(kept)
 
 
-def fly_route(aircraft: Aircraft, waypoints: Floats) -> Flight:
-    kept = distinct_waypoints(waypoints)
-    legs = measure_legs(aircraft, waypoints[kept if len(kept) > 1 else [0, 0]])
-    if not legs.flyable:
-        raise _not_flyable(legs, kept)
-    return fly_legs(aircraft, legs)
-
-
-def fly_legs(aircraft: Aircraft, legs: Legs) -> Flight:
-    """Fillets that do not fit are shrunk, past the aircraft's limits: check `legs.flyable`."""
-    needed = legs.setbacks[:-1] + legs.setbacks[1:]
-    fits = np.divide(legs.lengths, needed, out=np.ones_like(needed), where=needed > legs.lengths)
-    scales = np.minimum(np.append(fits, 1.0), np.append(1.0, fits))
-    count = PIECES_PER_LEG * len(legs.lengths) - 3
-    speed = float(aircraft.speed)
-    motion = Motion(
-        np.zeros(count + 1),
-        np.zeros(count, PIECE),
-        np.empty((0, 6, 4)),
-        False,
-        speed,
-        -float(aircraft.altitude),
-        float(aircraft.pitch),
-    )
-    shape = legs.waypoints, legs.lengths, legs.headings, legs.turns
-    _lay_pieces(*shape, scales, *turn_limits(aircraft), motion)
-    duration = float(motion.times[-1])
-    return Flight(motion, duration * speed, 0.0, duration)
-
-
-def _not_flyable(legs: Legs, kept: Ints) -> RouteNotFlyable:
-    short = np.flatnonzero(legs.spare < -_ROUNDING)
-    i = short[0]
-    if np.abs(legs.turns[i : i + 2]).max() > math.pi - 1e-9:
-        cause = "the route doubles straight back, which no turn can do"
+def fly_route(
+    aircraft: Aircraft,
+    waypoints: Floats,
+    altitudes: Floats | None = None,
+    speeds: Floats | None = None,
+    control: Control | None = None,
+    north_angle: NorthAngle | None = None,
+) -> Flight:
+    """Raises RouteNotFlyable. Without `altitudes` or `speeds`, the aircraft's own are flown."""
+    count, kept = len(waypoints), distinct_waypoints(waypoints)
+    distinct = waypoints[kept if len(kept) > 1 else [0, 0]]
+    if altitudes is None and speeds is None and aircraft.wind.speed == 0:
+        legs, flight = _fly_level(aircraft, distinct, kept)
     else:
-        needed = legs.setbacks[i] + legs.setbacks[i + 1]
-        cause = f"it is {legs.lengths[i]:.6g} m long and its turns need {needed:.6g} m"
-    others = f" ({len(short)} legs in all are too short)" if len(short) > 1 else ""
-    return RouteNotFlyable(
-        f"The leg from waypoint {kept[i]} to {kept[i + 1]} cannot be flown: {cause}{others}.",
-        tuple(kept[np.union1d(short, short + 1)].tolist()),
+        altitudes = np.full(count, float(aircraft.altitude)) if altitudes is None else altitudes
+        speeds = np.full(count, float(aircraft.speed)) if speeds is None else speeds
+        flyability.check_repeats(kept, altitudes, speeds)
+        asked = Waypoints(kept, altitudes[kept], speeds[kept], north_angle)
+        varies = aircraft.wind.speed > 0 or np.ptp(asked.altitudes) or np.ptp(asked.airspeeds)
+        if varies and len(kept) > 1:
+            legs, flight = _fly_profile(aircraft, distinct, asked, control or Control())
+        else:
+            legs, flight = _fly_level(_cruising(aircraft, altitudes[0], speeds[0]), distinct, kept)
+    if len(kept) < max(count, 2):
+        repeated = np.searchsorted(kept, np.arange(count), side="right") - 1
+        flight = replace(flight, waypoint_times=flight.waypoint_times[repeated])
+    warnings = flyability.missed_waypoints(flight, legs, kept)
+    return replace(flight, warnings=flight.warnings + warnings) if warnings else flight
+
+
+def fly_legs(aircraft: Aircraft, legs: Legs, north_angle: NorthAngle | None = None) -> Flight:
+    """Flies legs at the aircraft's own altitude and airspeed, in its wind.
+
+    Fillets that do not fit are shrunk, past the aircraft's limits: check `legs.flyable`.
+    """
+    if aircraft.wind.speed == 0 or not legs.lengths.any():
+        return _level_flight(aircraft, legs)
+    count = len(legs.waypoints)
+    altitudes, speeds = np.full((2, count), [[aircraft.altitude], [aircraft.speed]], dtype=float)
+    profile = Profile(aircraft, legs, Waypoints(np.arange(count), altitudes, speeds, north_angle))
+    return _tabulated_flight(aircraft, profile, tabulate(profile, Control()))
+
+
+def _cruising(aircraft: Aircraft, altitude: float, speed: float) -> Aircraft:
+    """The same aircraft at another altitude and airspeed."""
+    curvature, rate = limits_at(aircraft, np.array([speed]))[0]
+    return replace(
+        aircraft, altitude=altitude, speed=speed, max_curvature=curvature, max_curvature_rate=rate
     )
 
 
-@kernel
-def _measure(
-    waypoints: Floats,
-    max_curvature: float,
-    rate: float,
-    lengths: Floats,
-    headings: Floats,
-    turns: Floats,
-    setbacks: Floats,
-) -> None:
-    for i in range(len(waypoints) - 1):
-        north, east = waypoints[i + 1, 0] - waypoints[i, 0], waypoints[i + 1, 1] - waypoints[i, 1]
-        lengths[i], headings[i] = math.hypot(north, east), math.atan2(east, north)
-        if i > 0:
-            turn = wrap(headings[i] - headings[i - 1])
-            headings[i] = headings[i - 1] + turn
-            if abs(turn) * min(lengths[i], lengths[i - 1]) > _ROUNDING or abs(turn) > 1e-6:
-                turns[i], setbacks[i] = turn, fillet(abs(turn), max_curvature, rate)[2]
+def _fly_level(aircraft: Aircraft, waypoints: Floats, kept: Ints) -> tuple[Legs, Flight]:
+    legs = measure_legs(aircraft, waypoints)
+    flyability.check_fillets(legs, kept)
+    return legs, _level_flight(aircraft, legs)
 
 
-@kernel
-def _lay_pieces(
-    waypoints: Floats,
-    lengths: Floats,
-    headings: Floats,
-    turns: Floats,
-    scales: Floats,
-    max_curvature: float,
-    max_rate: float,
-    motion: Motion,
-) -> None:
-    north, east, yaw, used = waypoints[0, 0], waypoints[0, 1], headings[0], 0.0
-    for i in range(len(lengths)):
-        turn, scale = turns[i + 1], scales[i + 1]
-        curvature, rate = max_curvature / scale, max_rate / scale**2
-        setback = fillet(abs(turn), curvature, rate)[2]
-        straight = max(lengths[i] - used - setback, 0.0)
-        _lay(motion, PIECES_PER_LEG * i, Curve(north, east, yaw, 0.0, 0.0, 0.0, straight))
-        if i + 1 < len(lengths):
-            corner = waypoints[i + 1, 0], waypoints[i + 1, 1]
-            for part in range(ROLL_IN, ROLL_OUT + 1):
-                curve = fillet_part(
-                    corner, (headings[i], headings[i + 1]), turn, curvature, rate, part
-                )
-                _lay(motion, PIECES_PER_LEG * i + part, curve)
-            north, east, yaw, used = curve.north, curve.east, curve.yaw, setback
+def _level_flight(aircraft: Aircraft, legs: Legs) -> Flight:
+    motion = level_motion(legs, aircraft.speed, aircraft.altitude, aircraft.pitch)
+    duration = float(motion.times[-1])
+    length = duration * motion.speed
+    return Flight(motion, length, 0.0, duration, fillet_middles(motion.times), motion.times)
 
 
-@inner
-def _lay(motion: Motion, piece: int, curve: Curve) -> None:
-    speed, p, length = motion.speed, motion.pieces[piece], curve.length
-    motion.times[piece + 1] = motion.times[piece] + length / speed
-    p.anchor_time = motion.times[piece + 1 if curve.start < 0.0 else piece]
-    p.north, p.east, p.yaw = curve.north, curve.east, curve.yaw
-    p.curvature, p.rate = curve.curvature, curve.rate
-    peak = abs(curve.curvature) + abs(curve.rate) * length
-    p.acceleration, p.jerk = speed**2 * peak, speed**3 * (abs(curve.rate) + peak**2)
-    sweep = peak * length + (bank_angle(speed, peak) if curve.rate != 0.0 else 0.0)
-    p.stride = length / speed * STRIDE_ANGLE / sweep if sweep > 0.0 else math.inf
+def _fly_profile(
+    aircraft: Aircraft, waypoints: Floats, asked: Waypoints, control: Control
+) -> tuple[Legs, Flight]:
+    """A fillet is first sized for level flight at its waypoint's airspeed. The aircraft may be
+    faster elsewhere in it, or have less lift as it levels off, and then the fillet is widened."""
+    airspeeds, widening = asked.airspeeds, np.ones(len(waypoints))
+    widest = np.full(len(waypoints), _WIDEST)
+    for _ in range(_MAX_WIDENINGS):
+        legs = _fitted_legs(aircraft, waypoints, asked, airspeeds, widening)
+        if not legs.flyable and widening.max() > 1:
+            # The turns are within the curvature limits, so they are flown, and warned of below.
+            short = legs.spare < 0
+            cramped = np.append(short, False) | np.append(False, short)
+            widening[cramped] = widest[cramped] = 1.0
+            legs = _fitted_legs(aircraft, waypoints, asked, airspeeds, widening)
+        flyability.check_fillets(legs, asked.indices)
+        profile = Profile(aircraft, legs, asked)
+        table = tabulate(profile, control)
+        flyability.check_profile(aircraft, profile, table, asked.indices)
+
+        fastest, overbank = _hardest_in_turns(aircraft, profile, table)
+        by_speed = aircraft.limited_by_bank or aircraft.limited_by_roll_rate
+        faster = by_speed & (fastest > airspeeds * (1 + _BANK_ROUNDING))
+        steeper = ~faster & (overbank > 1 + _BANK_ROUNDING) & (widening < widest)
+        if not (faster | steeper).any():
+            break
+        airspeeds = np.where(faster, fastest * _OVERSHOOT, airspeeds)
+        widening = np.where(steeper, np.minimum(widening * overbank * _OVERSHOOT, widest), widening)
+    flight = _tabulated_flight(aircraft, profile, table)
+    return legs, replace(flight, warnings=flyability.steep_turns(flight, overbank, asked.indices))
+
+
+def _fitted_legs(
+    aircraft: Aircraft, waypoints: Floats, asked: Waypoints, airspeeds: Floats, widening: Floats
+) -> Legs:
+    """Fillets for these airspeeds, each `widening` times as large as the limits ask.
+
+    In wind a fillet is sized for the ground speed downwind, whatever its courses, so that the shape
+    of a route does not depend on which way it points. Where a leg is too short for that, its
+    fillets shrink towards the size that their own courses need.
+    """
+
+    def sized_for(gains: Floats) -> Legs:
+        scale = np.column_stack([widening, widening**2])
+        return legs_within(waypoints, limits_at(aircraft, airspeeds, gains) / scale)
+
+    wind = aircraft.wind
+    most = 1 + wind.speed / airspeeds
+    roomy = sized_for(most)
+    if roomy.flyable or wind.speed == 0:
+        return roomy
+    middle_courses = np.append(roomy.headings[0], roomy.headings) + roomy.turns / 2
+    downwind = downwind_course(wind, asked.north_angle, asked.indices.astype(float))
+    off_downwind = np.arccos(np.cos(middle_courses - downwind)) - np.abs(roomy.turns) / 2
+    least = least_gains(wind.speed, airspeeds, np.maximum(off_downwind, 0.0))
+    tight = sized_for(least)
+    if not tight.flyable:
+        return tight
+    shares = np.ones(len(roomy.lengths))
+    short = roomy.spare < np.minimum(tight.spare, 0.0)
+    shares[short] = np.maximum(tight.spare, 0.0)[short] / (tight.spare - roomy.spare)[short]
+    share = np.minimum(np.append(shares, 1.0), np.append(1.0, shares)).clip(max=1.0)
+    between = sized_for(least + share * (most - least))
+    return between if between.flyable else tight
+
+
+def _hardest_in_turns(aircraft: Aircraft, profile: Profile, table: Table) -> Floats:
+    """(2, n) for each waypoint's fillet: its highest airspeed, and the tangent of its steepest
+    bank as a share of the limit's. Both are 0 where there is no fillet."""
+    airspeed, roll = table.states.airspeed, table.states.attitude[:, 0]
+    steepest = airspeed**2 * limits_at(aircraft, airspeed)[:, 0] / GRAVITY
+    measures = np.column_stack([airspeed, np.abs(np.tan(roll)) / steepest])
+    hardest = np.zeros((len(profile.waypoint_distances), 2))
+    # A point at which a fillet meets a straight belongs to the fillet, so look to both sides.
+    for side in ("left", "right"):
+        part = np.searchsorted(profile.part_distances[1:-1], table.distances, side=side)
+        turning = part % PIECES_PER_LEG != 0
+        np.maximum.at(hardest, part[turning] // PIECES_PER_LEG + 1, measures[turning])
+    return hardest.T
+
+
+def _tabulated_flight(aircraft: Aircraft, profile: Profile, table: Table) -> Flight:
+    start = table.states
+    motion = table.motion._replace(
+        speed=float(start.airspeed[0]),
+        down=float(start.position[0, 2]),
+        pitch=float(aircraft.pitch),
+    )
+    return Flight(
+        motion,
+        float(table.distances[-1]),
+        0.0,
+        float(motion.times[-1]),
+        table.times_at(profile.waypoint_distances),
+        table.times_at(profile.part_distances),
+    )

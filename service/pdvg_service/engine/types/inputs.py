@@ -10,6 +10,9 @@ from pdvg_service.engine.types.arrays import Floats
 class Route:
     waypoints: Floats
     """(n, 2), at least one."""
+    altitudes: Floats | None = None
+    """(n,) or None for the aircraft's, as are `speeds`, which are airspeeds."""
+    speeds: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +23,10 @@ class Trajectory:
     """(n, 3) north, east, down."""
     attitude: Floats | None = None
     """(n, 3) roll, pitch, yaw, wrapped or not. None: that of coordinated flight."""
+    horizontal_noise: float | None = None
+    """The sigma of each coordinate. If it is positive, the flight need not meet the samples.
+    None: it does, and the noise is estimated. `vertical_noise` is the same for heights."""
+    vertical_noise: float | None = None
 
 
 Path = Route | Trajectory

@@ -46,6 +46,8 @@ class Evaluation:
     """(n,)"""
     pose: Floats
     """(n, 6)"""
+    velocity: Floats
+    """(n, 3) over the ground."""
     pose_covariance: Floats
     """(n, 6, 6)"""
     gps_denied: Bools

@@ -30,6 +30,15 @@ class Tracking:
 
 
 @dataclass(frozen=True)
+class Wind:
+    """Steady and level."""
+
+    speed: float = 0.0
+    from_direction: float = 0.0
+    """Clockwise from north."""
+
+
+@dataclass(frozen=True)
 class Aircraft:
     speed: float
     altitude: float
@@ -38,6 +47,13 @@ class Aircraft:
     max_curvature_rate: float
     rcs: CrossSection
     tracking: Tracking | None = field(default=None, kw_only=True)
+    max_climb_rate: float = float("inf")
+    limited_by_bank: bool = False
+    """Whether `max_curvature` stands for a bank at `speed`, and so differs at another airspeed."""
+    limited_by_roll_rate: bool = False
+    """The same for `max_curvature_rate` and a rate of roll."""
+    wind: Wind = Wind()
+    """The air that it flies in. It is kept here so that nothing can fly the aircraft without it."""
 
 
 @dataclass(frozen=True, eq=False)

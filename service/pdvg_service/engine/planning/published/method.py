@@ -103,7 +103,7 @@ def _incursion_times(trial: Trial) -> Floats:
 
 def _vias_cutting_regions(trial: Trial) -> list[Floats]:
     """The via points whose fillets leave the free space. No guard may be put over them."""
-    pieces = np.searchsorted(trial.flight.motion.times, _incursion_times(trial)) - 1
+    pieces = np.searchsorted(trial.flight.part_times, _incursion_times(trial)) - 1
     corners = set((pieces[pieces % PIECES_PER_LEG != STRAIGHT] // PIECES_PER_LEG + 1).tolist())
     return [
         trial.draft.points[i]

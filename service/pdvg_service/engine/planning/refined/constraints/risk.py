@@ -21,7 +21,9 @@ def risk_constraints(problem: Problem, trial: Trial, target: float) -> tuple[Con
     """A constraint for each of the trial's peaks, which holds its risk to `target`, and how many
     metres of each one's excess are due to drift in an outage."""
     points, (radars, snapshots, _) = trial.draft.points, trial.peaks
-    limits, motion = turn_limits(problem.aircraft), trial.flight.motion
+    # The gradient needs the parts of the route, and in wind each of those is many pieces.
+    motion = trial.flight.motion._replace(times=trial.flight.part_times)
+    limits = turn_limits(problem.aircraft)
     peaks = linearised_peaks(problem.exposure, target, motion, points, limits, radars, snapshots)
     gradients = corner_gradients(len(points), peaks["corner"], peaks["gradient"])
     times, drift = snapshots["time"], np.zeros(len(peaks))

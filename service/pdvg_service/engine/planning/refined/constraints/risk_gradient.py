@@ -62,6 +62,9 @@ class _View(NamedTuple):
     part: int
     per_sigma: float
     """The fall in ln S_allowed for each unit of σ_lnS."""
+    extra_bank: float
+    crab: float
+    """What the wind adds to the roll and the yaw of still air, at the peak."""
     scratch: Records
     """One snapshot, which holds the peak's covariance."""
 
@@ -121,8 +124,15 @@ def _linearise(
             duration = motion.times[piece + 1] - motion.times[piece]
             fraction = (snapshot.time - motion.times[piece]) / duration
         scratch[0] = snapshot
-        view = _View(exposure, motion, max_curvature, rate, radars[i], part, per_sigma, scratch)
         corner = nudged(points, leg + 1, UNMOVED, 0.0)
+        bank = crab = 0.0
+        if motion.sampled:
+            _, _, course, curvature = corner_pose(corner, max_curvature, rate, part, fraction)
+            bank = snapshot.attitude[0] - bank_angle(motion.speed, curvature)
+            crab = snapshot.attitude[2] - course
+        view = _View(
+            exposure, motion, max_curvature, rate, radars[i], part, per_sigma, bank, crab, scratch
+        )
         unmoved, azimuth = _exposure_at(view, corner, fraction)
         sweep = _sweep_at_crest(view, corner, fraction, unmoved, azimuth)
         step = _NUDGE * min(seen.distance, length)
@@ -141,7 +151,7 @@ def _exposure_at(view: _View, corner: Corner, fraction: float) -> tuple[float, f
     north, east, yaw, curvature = corner_pose(
         corner, view.max_curvature, view.rate, view.part, fraction
     )
-    attitude = bank_angle(motion.speed, curvature), motion.pitch, yaw
+    attitude = bank_angle(motion.speed, curvature) + view.extra_bank, motion.pitch, yaw + view.crab
     set_pose(snapshot, (north, east, motion.down), attitude)
     seen, sigma = observe(view.exposure, view.exposure.radars[view.radar], snapshot)
     return math.log(seen.snr) + view.per_sigma * sigma, seen.direction.azimuth

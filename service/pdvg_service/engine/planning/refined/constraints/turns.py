@@ -23,7 +23,7 @@ def turn_constraints(problem: Problem, trial: Trial, *, keep_senses: bool) -> Co
     An angle counts as the metres that it spans at the turn radius.
     """
     legs, count = trial.legs, len(trial.draft.points)
-    angles, radius = np.abs(legs.turns), 1 / problem.aircraft.max_curvature
+    angles, radius = np.abs(legs.turns), 1 / turn_limits(problem.aircraft)[0]
     sharper = turn_gradients(legs)
     setback_slopes = np.empty(count)
     fill_setback_slopes(angles, *turn_limits(problem.aircraft), setback_slopes)

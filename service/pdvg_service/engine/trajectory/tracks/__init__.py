@@ -1,0 +1,1 @@
+"""What a recorded or sparse track needs before it can be flown."""
