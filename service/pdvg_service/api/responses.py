@@ -60,7 +60,7 @@ class Writer:
         response = planner_service_pb2.PlanPathResponse()
         wire.set_points(response.route, "waypoints", self._table(result.waypoints))
         self._fill_evaluation(response.evaluation, result.evaluation, projection)
-        room, point = self._room - response.ByteSize(), wire.point_bytes(self._plane)
+        room, point = self._room - wire.size_of(response), wire.point_bytes(self._plane)
 
         polygons, candidates = result.radar_polygons, result.candidates
         sizes = [ITEM_BYTES + len(p.name.encode()) + point * len(p.vertices) for p in polygons]
@@ -157,7 +157,7 @@ class Writer:
         _fill_warnings(message.warnings, result.linearisation_warnings, projection)
         if not result.violations:
             return
-        violations = fit_violations(result.violations, self._room - message.ByteSize())
+        violations = fit_violations(result.violations, self._room - wire.size_of(message))
         for violation in violations:
             message.violations.add(
                 kind=f"VIOLATION_KIND_{violation.kind.name}",

@@ -9,6 +9,7 @@ from google.protobuf.message import Message
 from numpy.typing import ArrayLike
 
 from pdvg._geodesy import Plane
+from pdvg._protobuf import is_repeated
 from pdvg_service.api.errors import limit_exceeded
 from pdvg_service.engine.types import errors
 from pdvg_service.engine.types.arrays import Bools, Floats
@@ -31,10 +32,30 @@ def _tag(message: Message, name: str) -> bytes:
     return _varint(message.DESCRIPTOR.fields_by_name[name].number << 3 | _LENGTH_DELIMITED)
 
 
-def length_delimited(message: Message, name: str, data: bytes | memoryview) -> bytes:
-    """The wire form of a field of `message` that holds `data`: a packed list, or a message."""
-    size = data.nbytes if isinstance(data, memoryview) else len(data)
-    return b"".join((_tag(message, name), _varint(size), data))
+def _head(message: Message, name: str, size: int) -> bytes:
+    return _tag(message, name) + _varint(size)
+
+
+def length_delimited(message: Message, name: str, data: bytes) -> bytes:
+    """The wire form of a field of `message` that holds the encoded message `data`."""
+    return b"".join((_head(message, name, len(data)), data))
+
+
+def size_of(message: Message) -> int:
+    """What `ByteSize` gives, without encoding the columns as that does, all under the GIL."""
+    size, scalars = 0, {}
+    for field, value in message.ListFields():
+        if field.message_type and is_repeated(field):
+            lengths = [item.ByteSize() for item in value]
+        elif field.message_type:
+            lengths = [size_of(value)]
+        elif field.type == field.TYPE_DOUBLE and is_repeated(field):
+            lengths = [8 * len(value)]
+        else:
+            scalars[field.name] = value
+            continue
+        size += sum(len(_head(message, field.name, length)) + length for length in lengths)
+    return size + type(message)(**scalars).ByteSize()
 
 
 def require_finite(values: ArrayLike) -> None:
@@ -55,7 +76,10 @@ def set_columns(message: Message, **columns: Floats | Bools | None) -> None:
             continue
         column = np.ascontiguousarray(values, dtype="?" if values.dtype.kind == "b" else "<f8")
         require_finite(column)
-        message.MergeFromString(length_delimited(message, name, column.data))
+        head = np.frombuffer(_head(message, name, column.nbytes), np.uint8)
+        # NumPy lets go of the GIL while it copies, which joining bytes to an array does not.
+        encoded = np.concatenate((head, column.reshape(-1).view(np.uint8)))
+        message.MergeFromString(encoded.data)  # type: ignore[arg-type]
 
 
 def point_bytes(plane: Plane | None) -> int:
