@@ -22,6 +22,10 @@ from tests.engine.support import EXAMPLES, example, reference
 
 CLOSE = 1.001
 """A route is as good as the known one if it is at most this many times as long."""
+NEAR = 1.005
+"""The planner's target, for 199 fields in 200."""
+HELD_OUT = 9000
+"""The first of the seeds that are kept for measuring. Tune the planner on those below it only."""
 
 
 @dataclass(frozen=True)
@@ -56,22 +60,21 @@ def passes_dense_check(scenario: Scenario, waypoints: Floats) -> bool:
 
 
 def score(field: Field, method: PlannerMethod) -> Score:
-    start = time.perf_counter()
+    start = time.process_time()
     try:
         found = plan(
             field.scenario, PlanningTask(field.route[[0, -1]], method), Sampling(), Control()
         )
     except PlanningFailed:
-        return Score(np.inf, False, 0, time.perf_counter() - start)
-    seconds = time.perf_counter() - start
+        return Score(np.inf, False, 0, time.process_time() - start)
+    seconds = time.process_time() - start
     sound = passes_dense_check(field.scenario, found.waypoints)
     return Score(found.evaluation.length / field.length, sound, len(found.waypoints), seconds)
 
 
 def print_examples() -> None:
-    print(
-        "| example | reference | published method | refined | its waypoints |\n" + "|---" * 5 + "|"
-    )
+    print("| example | reference | published method | refined | its waypoints | in 16 waypoints |")
+    print("|---" * 6 + "|")
     for name in EXAMPLES:
         scenario, stops = example(name)
         published, refined = (
@@ -84,18 +87,20 @@ def print_examples() -> None:
             refined.evaluation.length,
         )
         cells = " | ".join(f"{length / 1000:.1f} km" for length in lengths)
-        print(f"| `{name}` | {cells} | {len(refined.waypoints)} |", flush=True)
+        brief = plan(scenario, PlanningTask(stops, max_waypoints=16), Sampling(), Control())
+        cells += f" | {len(refined.waypoints)} | {brief.evaluation.length / 1000:.1f} km"
+        print(f"| `{name}` | {cells} |", flush=True)
 
 
-def main(count: int = 200, first: int = 0) -> None:
+def main(count: int = 200, first: int = HELD_OUT) -> None:
     warm_up(monte_carlo=False)
     print_examples()
     fields = [make_field(seed) for seed in range(first, first + count)]
     print(
-        "\n| method | solved | within 0.1% or shorter | median length | worst length "
-        "| failed the dense check | median waypoints | median time | longest time |"
+        "\n| method | solved | within 0.5% | within 0.1% | median length | worst length "
+        "| failed the dense check | median waypoints | median CPU time | longest |"
     )
-    print("|---" * 9 + "|")
+    print("|---" * 10 + "|")
     for method in (PlannerMethod.REFINED, PlannerMethod.PDVG):
         scores = [score(field, method) for field in fields]
         solved = [s for s in scores if s.solved]
@@ -103,6 +108,7 @@ def main(count: int = 200, first: int = 0) -> None:
         cells = [
             method.name.lower(),
             f"{len(solved)} of {len(fields)}",
+            str((ratios <= NEAR).sum()),
             str((ratios <= CLOSE).sum()),
             f"{np.median(ratios) - 1:+.2%}",
             f"{ratios.max() - 1:+.2%}",
