@@ -116,6 +116,18 @@ def test_a_tolerance_holds_for_zones_and_for_the_fit_of_fillets(name):
     assert np.abs(found.waypoints[:, 0]).max() < 700
 
 
+def test_a_zone_that_is_smaller_than_the_tolerance_is_kept_clear_of():
+    mast = box(4, -1, 6, 1, "mast")
+    scenario = replace(OPEN, no_fly_zones=(mast,))
+    found = planned(scenario, [[0, -3000], [0, 3000]], waypoint_tolerance=20.0)
+    assert shapely.LineString(found.waypoints).distance(shapely.Polygon(mast.vertices)) >= 20
+
+
+def test_a_tolerance_as_long_as_the_legs_is_refused():
+    with pytest.raises(PlanningFailed, match="move by 100000 m"):
+        planned(OPEN, [[0, -3000], [3000, 0], [0, 3000]], PDVG, waypoint_tolerance=1e5)
+
+
 def test_a_start_within_the_tolerance_of_a_zone_is_refused():
     scenario = replace(OPEN, no_fly_zones=(box(1, -500, 900, 500, "hangar"),))
     with pytest.raises(PlanningFailed, match="within the waypoint tolerance of hangar") as error:

@@ -6,18 +6,27 @@ their worst with each waypoint on one of its corners. They depend on a few neigh
 only, so patterns that repeat along the route try every combination at every place at once.
 """
 
+import math
 from itertools import product
 
 import numpy as np
+import shapely
 
+from pdvg_service.engine.airspace.edges import Shape
 from pdvg_service.engine.planning.draft import directions
-from pdvg_service.engine.trajectory.route import Legs
+from pdvg_service.engine.trajectory.fillet import STRAIGHT
+from pdvg_service.engine.trajectory.motion import Flight
+from pdvg_service.engine.trajectory.route import PIECES_PER_LEG, Legs
 from pdvg_service.engine.types.arrays import Floats
 
 WAYPOINTS_PER_FILLET = 3
 """The pose anywhere on a route depends on one waypoint and its two neighbours."""
 WAYPOINTS_PER_LEG_FIT = 4
 """Whether a leg holds its fillets depends on its ends and their neighbours."""
+SHORTEST_LEG = 8
+"""In tolerances. A displacement swings a shorter leg too far to be nearly linear."""
+_MOST_CHORDS = 256
+"""In one part of a fillet."""
 
 
 def courses(legs: Legs) -> Floats:
@@ -46,3 +55,25 @@ def _repeating(legs: Legs, distance: float, moves: list[tuple[int, ...]], period
         patterns[..., :1] * ahead + patterns[..., 1:] * right
     )
     return moved
+
+
+def swept_areas(flights: list[Flight], max_curvature: float, chord_error: float) -> Shape:
+    """An array of polygons that cover the ground between the flights of one route's copies.
+
+    Each is the convex hull of a short chord of every flight. A chord of length s on a curve of
+    curvature κ is at most κ s² / 8 from it, which is held to `chord_error` metres.
+    """
+    durations = np.diff([flight.part_times for flight in flights]).max(axis=0)
+    lengths = durations * flights[0].motion.speed
+    curved = np.arange(len(lengths)) % PIECES_PER_LEG != STRAIGHT
+    needed = curved * lengths * math.sqrt(max_curvature / (8 * chord_error))
+    chords = np.clip(np.ceil(needed), 1, _MOST_CHORDS).astype(int)
+    ends = np.append(0, np.cumsum(chords))
+    tracks = np.array(
+        [
+            flight.states(np.interp(np.arange(ends[-1] + 1), ends, flight.part_times))[:, :2]
+            for flight in flights
+        ]
+    )
+    both_ends = np.concatenate([tracks[:, :-1], tracks[:, 1:]]).swapaxes(0, 1)
+    return shapely.convex_hull(shapely.linestrings(both_ends))

@@ -8,6 +8,7 @@ evaluate a caller's own route.
 from dataclasses import replace
 
 import numpy as np
+import shapely
 
 from pdvg_service.engine.analysis.evaluation import Evaluator
 from pdvg_service.engine.analysis.peaks import PeakSearch
@@ -16,8 +17,10 @@ from pdvg_service.engine.filter.snapshot import SNAPSHOT
 from pdvg_service.engine.filter.spans import SpanBlock, snapshots_at, span_blocks
 from pdvg_service.engine.planning.corners import is_well_formed
 from pdvg_service.engine.planning.displacements import (
+    SHORTEST_LEG,
     WAYPOINTS_PER_FILLET,
     WAYPOINTS_PER_LEG_FIT,
+    swept_areas,
     to_either_side,
     to_every_corner,
 )
@@ -25,7 +28,13 @@ from pdvg_service.engine.planning.draft import Draft
 from pdvg_service.engine.planning.trial import RiskPeaks, Trial
 from pdvg_service.engine.trajectory.fillet import STRAIGHT
 from pdvg_service.engine.trajectory.motion import Flight
-from pdvg_service.engine.trajectory.route import PIECES_PER_LEG, Legs, fly_legs, measure_legs
+from pdvg_service.engine.trajectory.route import (
+    PIECES_PER_LEG,
+    Legs,
+    fly_legs,
+    measure_legs,
+    turn_limits,
+)
 from pdvg_service.engine.types.arrays import Floats, Ints
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.errors import WorkLimitExceeded
@@ -45,6 +54,8 @@ _DRAFT_LEEWAY = 1.5
 """A draft may fly this many times the longest duration allowed, since it may yet be shortened."""
 _WAYPOINTS_PER_WORK, _PEAKS_PER_WORK, _SPANS_PER_WORK = 30, 130, 1500
 """So many of each cost as much as the fixed part of a trial and its step, by a fit to timings."""
+_CHORD_ERROR = 0.02
+"""The share of the waypoint tolerance by which the area that it sweeps may be drawn wrongly."""
 _SECONDS_PER_HOUR = 3600
 
 
@@ -81,19 +92,33 @@ class Judge:
             return trial
         moved = to_either_side(trial.legs, tolerance)
         copies = tuple(self._fly(Draft(points, draft.roles)) for points in moved)
-        return replace(trial, displaced=copies, valid=all(t.valid for t in (trial, *copies)))
+        roomy = _has_long_legs(trial.legs, self._task.waypoint_tolerance)
+        valid = roomy and all(flown.valid for flown in (trial, *copies))
+        return replace(trial, displaced=copies, valid=valid)
 
     def withstands_tolerance(self, trial: Trial) -> bool:
         """Whether a valid route stays valid and flyable as its waypoints move by the tolerance."""
         tolerance, legs, roles = self._task.waypoint_tolerance, trial.legs, trial.draft.roles
         if not tolerance or legs is self._withstood:
             return True
+        if not _has_long_legs(legs, tolerance):
+            return False
+        aircraft = self._scenario.aircraft
         for points in to_every_corner(legs, tolerance, WAYPOINTS_PER_LEG_FIT):
-            if not measure_legs(self._scenario.aircraft, points).flyable:
+            if not measure_legs(aircraft, points).flyable:
                 return False
+        flights = []
         for points in to_every_corner(legs, tolerance, WAYPOINTS_PER_FILLET):
             moved = self._fly(Draft(points, roles))
             if moved.incursions or not moved.peak_risk <= self.trial_limit:
+                return False
+            flights.append(moved.flight)
+        # A small zone could lie between those flights, and be missed by them all.
+        if (airspace := self.evaluator.airspace).subjects:
+            curvature, free = turn_limits(aircraft)[0], airspace.slice_for(self._task.stops).free
+            shapely.prepare(free)
+            swept = swept_areas(flights, curvature, _CHORD_ERROR * tolerance)
+            if not shapely.covers(free, swept).all():
                 return False
         self._withstood = legs
         return True
@@ -141,6 +166,10 @@ class Judge:
             snapshots = snapshots_at(nav, block, times[radar, span], control)
             found.append(RiskPeaks(radar, snapshots, risks[radar, span]))
         return RiskPeaks(*map(np.concatenate, zip(*found, strict=True))), float(highest)
+
+
+def _has_long_legs(legs: Legs, tolerance: float) -> bool:
+    return len(legs.lengths) == 1 or bool(legs.lengths.min() >= SHORTEST_LEG * tolerance)
 
 
 def _local_peaks(

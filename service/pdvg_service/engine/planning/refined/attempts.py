@@ -20,8 +20,9 @@ from pdvg_service.engine.types.inputs import PlanningTask
 
 
 class Attempts:
-    def __init__(self, problem: Problem, count: int = 0) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, count: int = 0, excused_work: float = 0.0) -> None:
+        """`excused_work` has been done already, but does not count towards giving up."""
+        self.problem, self._excused_work = problem, excused_work
         self.count = count
         """Runs of the optimiser, which the task's `max_iterations` bounds."""
         self.best: Trial | None = None
@@ -52,7 +53,7 @@ class Attempts:
         if self.best or self.count < tuning.LEAST_ATTEMPTS:
             return 0.0
         raised = max(self.problem.task.max_iterations / PlanningTask.max_iterations, 1.0)
-        return self.problem.judge.work / (raised * tuning.REFUSAL_WORK)
+        return (self.problem.judge.work - self._excused_work) / (raised * tuning.REFUSAL_WORK)
 
     @property
     def exhausted(self) -> bool:

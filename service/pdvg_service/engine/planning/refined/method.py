@@ -70,7 +70,8 @@ def _search_backwards(attempts: Attempts) -> None:
     starts from, if the problem is symmetric.
     """
     problem = attempts.problem
-    backwards = Attempts(problem.reversed(), attempts.count)
+    excused = problem.judge.work if attempts.best else 0.0
+    backwards = Attempts(problem.reversed(), attempts.count, excused)
     _search(backwards)
     attempts.count = backwards.count
     if backwards.best and backwards.bound < attempts.bound:

@@ -86,17 +86,18 @@ MOST_ESCAPE_NODES = 20 * ESCAPE_HEADINGS
 
 # --- The lattice of positions and headings
 
-LATTICE_HASTE = 1.3
+LATTICE_HASTES = (1.3, 4.0)
 """The weight on the distance to go. The guide has chosen the route's class and the optimiser will
-shorten it, so the search may as well be quick."""
+shorten it, so the search may as well be quick. If it runs out of states while there is no route,
+it is made again with the second weight, which looks back less from a place that needs a loop."""
 LATTICE_GUIDES = 2
 """The shortest of the disappointing first guesses that the lattice is searched along."""
 LATTICE_STATES = 60_000
 """In one search among few radars. They take 10 MB."""
 LATTICE_WORK = 100
 """What a search that uses all those states costs, in small trials."""
-RADARS_PER_STATE = 20
-"""Testing this many radars costs as much as the rest of a state, so there are then half as many."""
+RADARS_PER_STATE, EDGES_PER_STATE = 20, 1000
+"""So many radars, or edges of regions, double the cost of a state, and halve their number."""
 LATTICE_CAUTION = ((1.0, 2), (1.05, 6))
 """The scale of the detection ranges, and the degrees by which their lobes are spread. The lattice
 ignores bank and drift, so if its route fails, it is searched again with more caution."""

@@ -4,13 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from pdvg_service.engine.planning.displacements import courses
+from pdvg_service.engine.planning.displacements import SHORTEST_LEG, courses
 from pdvg_service.engine.planning.problem import Problem
 from pdvg_service.engine.planning.refined.constraints.boundary import boundary_constraints
 from pdvg_service.engine.planning.refined.constraints.fixes import fix_constraints
 from pdvg_service.engine.planning.refined.constraints.linearised import Constraints
 from pdvg_service.engine.planning.refined.constraints.risk import risk_constraints
-from pdvg_service.engine.planning.refined.constraints.turns import turn_constraints
+from pdvg_service.engine.planning.refined.constraints.turns import (
+    length_constraints,
+    turn_constraints,
+)
 from pdvg_service.engine.planning.trial import Trial
 from pdvg_service.engine.types.arrays import Floats
 
@@ -26,19 +29,20 @@ def route_constraints(
     displaced copies. A copy moves with the route, so they apply to the route's own waypoints.
     """
     risks, drift = risk_constraints(problem, trial, target)
-    boundary, on_copies = boundary_constraints(problem, trial), []
+    boundary, for_tolerance = boundary_constraints(problem, trial), []
     if tolerance:
         ahead = courses(trial.legs)
         right = ahead[:, ::-1] * [-1.0, 1.0]
         boundary = [_allowing(part, tolerance, ahead, right) for part in boundary]
+        for_tolerance.append(length_constraints(trial.legs, SHORTEST_LEG * tolerance))
         for copy in trial.displaced:
             turns = turn_constraints(problem, copy, keep_senses=False)
-            on_copies += [
+            for_tolerance += [
                 _allowing(part, tolerance, ahead)
                 for part in (risk_constraints(problem, copy, target)[0], turns)
             ]
     turns = turn_constraints(problem, trial, keep_senses=keep_senses)
-    parts = [risks, turns, *boundary, *fix_constraints(problem, trial), *on_copies]
+    parts = [risks, turns, *boundary, *fix_constraints(problem, trial), *for_tolerance]
     return Constraints.joined(parts), drift
 
 

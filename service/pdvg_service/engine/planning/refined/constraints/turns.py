@@ -67,3 +67,12 @@ def turn_gradients(legs: Legs) -> Floats:
     local = np.zeros((count, 6))
     local[1:-1] = np.hstack([swing[:-1], -swing[:-1] - swing[1:], swing[1:]])
     return corner_gradients(count, np.arange(count), local * np.sign(legs.turns)[:, None])
+
+
+def length_constraints(legs: Legs, least: float) -> Constraints:
+    """Every leg is at least so many metres long."""
+    count, ahead = len(legs.waypoints), directions(legs.headings)
+    every = np.arange(count - 1)
+    shorter = corner_gradients(count, every, np.hstack([0 * ahead, ahead, -ahead]))
+    nowhere = np.full((count - 1, 2), np.nan)
+    return Constraints(least - legs.lengths, shorter, every + 0.5, nowhere, nowhere[:, 0])

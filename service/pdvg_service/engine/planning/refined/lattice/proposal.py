@@ -1,5 +1,7 @@
 """Sizes the lattice for a problem, and turns its path into a first guess for the optimiser."""
 
+import math
+
 import numpy as np
 import shapely
 
@@ -27,11 +29,18 @@ def lattice_draft(
     step = tuning.STEP_PER_SETBACK * setback(aircraft, np.pi / 2)
     extent = max(problem.direct_length, ranges.farthest.max(initial=0.0))
     longest = max(tuning.STEP_PER_EXTENT * extent, tuning.OPEN_STEPS * step)
-    lattice = Lattice(_landmarks(problem, step), step, longest, tuning.LATTICE_HASTE, float(bound))
-    states = round(tuning.LATTICE_STATES / (1 + len(ranges.centres) / tuning.RADARS_PER_STATE))
-    draft, used = search_lattice(world, lattice, guide, states, problem.control)
-    problem.judge.work += tuning.LATTICE_WORK * used / states
-    return _straightened(problem, world, draft.distinct()) if draft else None
+    effort = 1 + len(ranges.centres) / tuning.RADARS_PER_STATE
+    effort += len(world.boundary.ends) / tuning.EDGES_PER_STATE
+    states, landmarks = math.ceil(tuning.LATTICE_STATES / effort), _landmarks(problem, step)
+    for haste in tuning.LATTICE_HASTES:
+        lattice = Lattice(landmarks, step, longest, haste, float(bound))
+        draft, used = search_lattice(world, lattice, guide, states, problem.control)
+        problem.judge.work += tuning.LATTICE_WORK * used / states
+        if draft:
+            return _straightened(problem, world, draft.distinct())
+        if used < states or math.isfinite(bound):
+            break
+    return None
 
 
 def _spread(ranges: DetectionRanges, degrees: int) -> DetectionRanges:
