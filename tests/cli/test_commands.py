@@ -39,11 +39,14 @@ def test_plan_flags_reach_the_server(cli, client):
         initial_pd=0.02,
         initial_rcs_m2=0.11,
         max_iterations=50,
+        max_waypoints=6,
+        waypoint_tolerance_m=2,
     )
     sampling = pdvg.Sampling(interval_s=40, include_imu=True, include_error_state=True)
     ran = cli(
         "plan hop.json --json --method pdvg --polygon-vertices 12 --initial-pd 0.02 --initial-rcs "
-        "0.11 --max-iterations 50 --interval 40 --include-imu --include-error-state"
+        "0.11 --max-iterations 50 --max-waypoints 6 --waypoint-tolerance 2 "
+        "--interval 40 --include-imu --include-error-state"
     )
     assert is_response(ran, client.plan_path(hop(), options=options, sampling=sampling))
     assert "length_m" in ran.json["evaluation"]

@@ -30,39 +30,39 @@ from pdvg.v1 import scenario_pb2 as pdvg_dot_v1_dot_scenario__pb2
 from pdvg.v1 import trajectory_pb2 as pdvg_dot_v1_dot_trajectory__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1dpdvg/v1/planner_service.proto\x12\x07pdvg.v1\x1a\x14pdvg/v1/budget.proto\x1a\x18pdvg/v1/evaluation.proto\x1a\x16pdvg/v1/geometry.proto\x1a\x18pdvg/v1/navigation.proto\x1a\x16pdvg/v1/scenario.proto\x1a\x18pdvg/v1/trajectory.proto\"\x85\x01\n\x0fPlanPathRequest\x12#\n\x08scenario\x18\x01 \x01(\x0b\x32\x11.pdvg.v1.Scenario\x12(\n\x07options\x18\x02 \x01(\x0b\x32\x17.pdvg.v1.PlannerOptions\x12#\n\x08sampling\x18\x03 \x01(\x0b\x32\x11.pdvg.v1.Sampling\"\xf4\x01\n\x0ePlannerOptions\x12&\n\x06method\x18\x01 \x01(\x0e\x32\x16.pdvg.v1.PlannerMethod\x12\x1d\n\x10polygon_vertices\x18\x02 \x01(\rH\x00\x88\x01\x01\x12\x17\n\ninitial_pd\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x1b\n\x0einitial_rcs_m2\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12\x1b\n\x0emax_iterations\x18\x05 \x01(\rH\x03\x88\x01\x01\x42\x13\n\x11_polygon_verticesB\r\n\x0b_initial_pdB\x11\n\x0f_initial_rcs_m2B\x11\n\x0f_max_iterations\"\xab\x01\n\x10PlanPathResponse\x12\x1d\n\x05route\x18\x01 \x01(\x0b\x32\x0e.pdvg.v1.Route\x12\'\n\nevaluation\x18\x02 \x01(\x0b\x32\x13.pdvg.v1.Evaluation\x12&\n\ncandidates\x18\x03 \x03(\x0b\x32\x12.pdvg.v1.Candidate\x12\'\n\x0eradar_polygons\x18\x04 \x03(\x0b\x32\x0f.pdvg.v1.Region\"^\n\tCandidate\x12\x1d\n\x05route\x18\x01 \x01(\x0b\x32\x0e.pdvg.v1.Route\x12\x10\n\x08length_m\x18\x02 \x01(\x01\x12\r\n\x05valid\x18\x03 \x01(\x08\x12\x11\n\tpeak_risk\x18\x04 \x01(\x01\"B\n\x15StreamPlanPathRequest\x12)\n\x07request\x18\x01 \x01(\x0b\x32\x18.pdvg.v1.PlanPathRequest\"u\n\x16StreamPlanPathResponse\x12\'\n\tcandidate\x18\x01 \x01(\x0b\x32\x12.pdvg.v1.CandidateH\x00\x12)\n\x04plan\x18\x02 \x01(\x0b\x32\x19.pdvg.v1.PlanPathResponseH\x00\x42\x07\n\x05\x65vent\"\xb3\x01\n\x13\x45valuatePathRequest\x12#\n\x08scenario\x18\x01 \x01(\x0b\x32\x11.pdvg.v1.Scenario\x12\x1f\n\x05route\x18\x02 \x01(\x0b\x32\x0e.pdvg.v1.RouteH\x00\x12)\n\ntrajectory\x18\x03 \x01(\x0b\x32\x13.pdvg.v1.TrajectoryH\x00\x12#\n\x08sampling\x18\x04 \x01(\x0b\x32\x11.pdvg.v1.SamplingB\x06\n\x04path\"?\n\x14\x45valuatePathResponse\x12\'\n\nevaluation\x18\x01 \x01(\x0b\x32\x13.pdvg.v1.Evaluation\"\x8d\x02\n\x12\x45rrorBudgetRequest\x12#\n\x08scenario\x18\x01 \x01(\x0b\x32\x11.pdvg.v1.Scenario\x12\x1f\n\x05route\x18\x02 \x01(\x0b\x32\x0e.pdvg.v1.RouteH\x00\x12)\n\ntrajectory\x18\x03 \x01(\x0b\x32\x13.pdvg.v1.TrajectoryH\x00\x12\x13\n\x06time_s\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\r\n\x05radar\x18\x05 \x01(\t\x12!\n\x06series\x18\x06 \x01(\x0b\x32\x11.pdvg.v1.Sampling\x12,\n\x0ftrue_navigation\x18\x07 \x01(\x0b\x32\x13.pdvg.v1.NavigationB\x06\n\x04pathB\t\n\x07_time_s\"Z\n\x13\x45rrorBudgetResponse\x12\x1f\n\x06\x62udget\x18\x01 \x01(\x0b\x32\x0f.pdvg.v1.Budget\x12\"\n\x08warnings\x18\x02 \x03(\x0b\x32\x10.pdvg.v1.Warning\"\xde\x01\n\x14RunMonteCarloRequest\x12#\n\x08scenario\x18\x01 \x01(\x0b\x32\x11.pdvg.v1.Scenario\x12\x1f\n\x05route\x18\x02 \x01(\x0b\x32\x0e.pdvg.v1.RouteH\x00\x12)\n\ntrajectory\x18\x03 \x01(\x0b\x32\x13.pdvg.v1.TrajectoryH\x00\x12\x11\n\x04runs\x18\x04 \x01(\rH\x01\x88\x01\x01\x12\x0c\n\x04seed\x18\x05 \x01(\x04\x12#\n\x08sampling\x18\x06 \x01(\x0b\x32\x11.pdvg.v1.SamplingB\x06\n\x04pathB\x07\n\x05_runs\"a\n\x15RunMonteCarloResponse\x12\x12\n\x08progress\x18\x01 \x01(\x01H\x00\x12+\n\x06result\x18\x02 \x01(\x0b\x32\x19.pdvg.v1.MonteCarloResultH\x00\x42\x07\n\x05\x65vent*d\n\rPlannerMethod\x12\x1e\n\x1aPLANNER_METHOD_UNSPECIFIED\x10\x00\x12\x17\n\x13PLANNER_METHOD_PDVG\x10\x01\x12\x1a\n\x16PLANNER_METHOD_REFINED\x10\x02\x32\x8f\x03\n\x0ePlannerService\x12?\n\x08PlanPath\x12\x18.pdvg.v1.PlanPathRequest\x1a\x19.pdvg.v1.PlanPathResponse\x12S\n\x0eStreamPlanPath\x12\x1e.pdvg.v1.StreamPlanPathRequest\x1a\x1f.pdvg.v1.StreamPlanPathResponse0\x01\x12K\n\x0c\x45valuatePath\x12\x1c.pdvg.v1.EvaluatePathRequest\x1a\x1d.pdvg.v1.EvaluatePathResponse\x12H\n\x0b\x45rrorBudget\x12\x1b.pdvg.v1.ErrorBudgetRequest\x1a\x1c.pdvg.v1.ErrorBudgetResponse\x12P\n\rRunMonteCarlo\x12\x1d.pdvg.v1.RunMonteCarloRequest\x1a\x1e.pdvg.v1.RunMonteCarloResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1dpdvg/v1/planner_service.proto\x12\x07pdvg.v1\x1a\x14pdvg/v1/budget.proto\x1a\x18pdvg/v1/evaluation.proto\x1a\x16pdvg/v1/geometry.proto\x1a\x18pdvg/v1/navigation.proto\x1a\x16pdvg/v1/scenario.proto\x1a\x18pdvg/v1/trajectory.proto\"\x85\x01\n\x0fPlanPathRequest\x12#\n\x08scenario\x18\x01 \x01(\x0b\x32\x11.pdvg.v1.Scenario\x12(\n\x07options\x18\x02 \x01(\x0b\x32\x17.pdvg.v1.PlannerOptions\x12#\n\x08sampling\x18\x03 \x01(\x0b\x32\x11.pdvg.v1.Sampling\"\xc0\x02\n\x0ePlannerOptions\x12&\n\x06method\x18\x01 \x01(\x0e\x32\x16.pdvg.v1.PlannerMethod\x12\x1d\n\x10polygon_vertices\x18\x02 \x01(\rH\x00\x88\x01\x01\x12\x17\n\ninitial_pd\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x1b\n\x0einitial_rcs_m2\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12\x1b\n\x0emax_iterations\x18\x05 \x01(\rH\x03\x88\x01\x01\x12\x1a\n\rmax_waypoints\x18\x06 \x01(\rH\x04\x88\x01\x01\x12\x1c\n\x14waypoint_tolerance_m\x18\x07 \x01(\x01\x42\x13\n\x11_polygon_verticesB\r\n\x0b_initial_pdB\x11\n\x0f_initial_rcs_m2B\x11\n\x0f_max_iterationsB\x10\n\x0e_max_waypoints\"\xab\x01\n\x10PlanPathResponse\x12\x1d\n\x05route\x18\x01 \x01(\x0b\x32\x0e.pdvg.v1.Route\x12\'\n\nevaluation\x18\x02 \x01(\x0b\x32\x13.pdvg.v1.Evaluation\x12&\n\ncandidates\x18\x03 \x03(\x0b\x32\x12.pdvg.v1.Candidate\x12\'\n\x0eradar_polygons\x18\x04 \x03(\x0b\x32\x0f.pdvg.v1.Region\"^\n\tCandidate\x12\x1d\n\x05route\x18\x01 \x01(\x0b\x32\x0e.pdvg.v1.Route\x12\x10\n\x08length_m\x18\x02 \x01(\x01\x12\r\n\x05valid\x18\x03 \x01(\x08\x12\x11\n\tpeak_risk\x18\x04 \x01(\x01\"B\n\x15StreamPlanPathRequest\x12)\n\x07request\x18\x01 \x01(\x0b\x32\x18.pdvg.v1.PlanPathRequest\"u\n\x16StreamPlanPathResponse\x12\'\n\tcandidate\x18\x01 \x01(\x0b\x32\x12.pdvg.v1.CandidateH\x00\x12)\n\x04plan\x18\x02 \x01(\x0b\x32\x19.pdvg.v1.PlanPathResponseH\x00\x42\x07\n\x05\x65vent\"\xb3\x01\n\x13\x45valuatePathRequest\x12#\n\x08scenario\x18\x01 \x01(\x0b\x32\x11.pdvg.v1.Scenario\x12\x1f\n\x05route\x18\x02 \x01(\x0b\x32\x0e.pdvg.v1.RouteH\x00\x12)\n\ntrajectory\x18\x03 \x01(\x0b\x32\x13.pdvg.v1.TrajectoryH\x00\x12#\n\x08sampling\x18\x04 \x01(\x0b\x32\x11.pdvg.v1.SamplingB\x06\n\x04path\"?\n\x14\x45valuatePathResponse\x12\'\n\nevaluation\x18\x01 \x01(\x0b\x32\x13.pdvg.v1.Evaluation\"\x8d\x02\n\x12\x45rrorBudgetRequest\x12#\n\x08scenario\x18\x01 \x01(\x0b\x32\x11.pdvg.v1.Scenario\x12\x1f\n\x05route\x18\x02 \x01(\x0b\x32\x0e.pdvg.v1.RouteH\x00\x12)\n\ntrajectory\x18\x03 \x01(\x0b\x32\x13.pdvg.v1.TrajectoryH\x00\x12\x13\n\x06time_s\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\r\n\x05radar\x18\x05 \x01(\t\x12!\n\x06series\x18\x06 \x01(\x0b\x32\x11.pdvg.v1.Sampling\x12,\n\x0ftrue_navigation\x18\x07 \x01(\x0b\x32\x13.pdvg.v1.NavigationB\x06\n\x04pathB\t\n\x07_time_s\"Z\n\x13\x45rrorBudgetResponse\x12\x1f\n\x06\x62udget\x18\x01 \x01(\x0b\x32\x0f.pdvg.v1.Budget\x12\"\n\x08warnings\x18\x02 \x03(\x0b\x32\x10.pdvg.v1.Warning\"\xde\x01\n\x14RunMonteCarloRequest\x12#\n\x08scenario\x18\x01 \x01(\x0b\x32\x11.pdvg.v1.Scenario\x12\x1f\n\x05route\x18\x02 \x01(\x0b\x32\x0e.pdvg.v1.RouteH\x00\x12)\n\ntrajectory\x18\x03 \x01(\x0b\x32\x13.pdvg.v1.TrajectoryH\x00\x12\x11\n\x04runs\x18\x04 \x01(\rH\x01\x88\x01\x01\x12\x0c\n\x04seed\x18\x05 \x01(\x04\x12#\n\x08sampling\x18\x06 \x01(\x0b\x32\x11.pdvg.v1.SamplingB\x06\n\x04pathB\x07\n\x05_runs\"a\n\x15RunMonteCarloResponse\x12\x12\n\x08progress\x18\x01 \x01(\x01H\x00\x12+\n\x06result\x18\x02 \x01(\x0b\x32\x19.pdvg.v1.MonteCarloResultH\x00\x42\x07\n\x05\x65vent*d\n\rPlannerMethod\x12\x1e\n\x1aPLANNER_METHOD_UNSPECIFIED\x10\x00\x12\x17\n\x13PLANNER_METHOD_PDVG\x10\x01\x12\x1a\n\x16PLANNER_METHOD_REFINED\x10\x02\x32\x8f\x03\n\x0ePlannerService\x12?\n\x08PlanPath\x12\x18.pdvg.v1.PlanPathRequest\x1a\x19.pdvg.v1.PlanPathResponse\x12S\n\x0eStreamPlanPath\x12\x1e.pdvg.v1.StreamPlanPathRequest\x1a\x1f.pdvg.v1.StreamPlanPathResponse0\x01\x12K\n\x0c\x45valuatePath\x12\x1c.pdvg.v1.EvaluatePathRequest\x1a\x1d.pdvg.v1.EvaluatePathResponse\x12H\n\x0b\x45rrorBudget\x12\x1b.pdvg.v1.ErrorBudgetRequest\x1a\x1c.pdvg.v1.ErrorBudgetResponse\x12P\n\rRunMonteCarlo\x12\x1d.pdvg.v1.RunMonteCarloRequest\x1a\x1e.pdvg.v1.RunMonteCarloResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'pdvg.v1.planner_service_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_PLANNERMETHOD']._serialized_start=1965
-  _globals['_PLANNERMETHOD']._serialized_end=2065
+  _globals['_PLANNERMETHOD']._serialized_start=2041
+  _globals['_PLANNERMETHOD']._serialized_end=2141
   _globals['_PLANPATHREQUEST']._serialized_start=191
   _globals['_PLANPATHREQUEST']._serialized_end=324
   _globals['_PLANNEROPTIONS']._serialized_start=327
-  _globals['_PLANNEROPTIONS']._serialized_end=571
-  _globals['_PLANPATHRESPONSE']._serialized_start=574
-  _globals['_PLANPATHRESPONSE']._serialized_end=745
-  _globals['_CANDIDATE']._serialized_start=747
-  _globals['_CANDIDATE']._serialized_end=841
-  _globals['_STREAMPLANPATHREQUEST']._serialized_start=843
-  _globals['_STREAMPLANPATHREQUEST']._serialized_end=909
-  _globals['_STREAMPLANPATHRESPONSE']._serialized_start=911
-  _globals['_STREAMPLANPATHRESPONSE']._serialized_end=1028
-  _globals['_EVALUATEPATHREQUEST']._serialized_start=1031
-  _globals['_EVALUATEPATHREQUEST']._serialized_end=1210
-  _globals['_EVALUATEPATHRESPONSE']._serialized_start=1212
-  _globals['_EVALUATEPATHRESPONSE']._serialized_end=1275
-  _globals['_ERRORBUDGETREQUEST']._serialized_start=1278
-  _globals['_ERRORBUDGETREQUEST']._serialized_end=1547
-  _globals['_ERRORBUDGETRESPONSE']._serialized_start=1549
-  _globals['_ERRORBUDGETRESPONSE']._serialized_end=1639
-  _globals['_RUNMONTECARLOREQUEST']._serialized_start=1642
-  _globals['_RUNMONTECARLOREQUEST']._serialized_end=1864
-  _globals['_RUNMONTECARLORESPONSE']._serialized_start=1866
-  _globals['_RUNMONTECARLORESPONSE']._serialized_end=1963
-  _globals['_PLANNERSERVICE']._serialized_start=2068
-  _globals['_PLANNERSERVICE']._serialized_end=2467
+  _globals['_PLANNEROPTIONS']._serialized_end=647
+  _globals['_PLANPATHRESPONSE']._serialized_start=650
+  _globals['_PLANPATHRESPONSE']._serialized_end=821
+  _globals['_CANDIDATE']._serialized_start=823
+  _globals['_CANDIDATE']._serialized_end=917
+  _globals['_STREAMPLANPATHREQUEST']._serialized_start=919
+  _globals['_STREAMPLANPATHREQUEST']._serialized_end=985
+  _globals['_STREAMPLANPATHRESPONSE']._serialized_start=987
+  _globals['_STREAMPLANPATHRESPONSE']._serialized_end=1104
+  _globals['_EVALUATEPATHREQUEST']._serialized_start=1107
+  _globals['_EVALUATEPATHREQUEST']._serialized_end=1286
+  _globals['_EVALUATEPATHRESPONSE']._serialized_start=1288
+  _globals['_EVALUATEPATHRESPONSE']._serialized_end=1351
+  _globals['_ERRORBUDGETREQUEST']._serialized_start=1354
+  _globals['_ERRORBUDGETREQUEST']._serialized_end=1623
+  _globals['_ERRORBUDGETRESPONSE']._serialized_start=1625
+  _globals['_ERRORBUDGETRESPONSE']._serialized_end=1715
+  _globals['_RUNMONTECARLOREQUEST']._serialized_start=1718
+  _globals['_RUNMONTECARLOREQUEST']._serialized_end=1940
+  _globals['_RUNMONTECARLORESPONSE']._serialized_start=1942
+  _globals['_RUNMONTECARLORESPONSE']._serialized_end=2039
+  _globals['_PLANNERSERVICE']._serialized_start=2144
+  _globals['_PLANNERSERVICE']._serialized_end=2543
 # @@protoc_insertion_point(module_scope)

@@ -85,6 +85,8 @@ class PlannerOptions(_message.Message):
     INITIAL_PD_FIELD_NUMBER: _builtins.int
     INITIAL_RCS_M2_FIELD_NUMBER: _builtins.int
     MAX_ITERATIONS_FIELD_NUMBER: _builtins.int
+    MAX_WAYPOINTS_FIELD_NUMBER: _builtins.int
+    WAYPOINT_TOLERANCE_M_FIELD_NUMBER: _builtins.int
     method: Global___PlannerMethod.ValueType
     polygon_vertices: _builtins.int
     """Vertices of each initial radar polygon. Default 30."""
@@ -94,6 +96,12 @@ class PlannerOptions(_message.Message):
     """RCS that sizes the initial polygons. Default: the model's mean over azimuth at zero elevation."""
     max_iterations: _builtins.int
     """Default 100."""
+    max_waypoints: _builtins.int
+    """For an autopilot or a pilot. It counts the start, the via points and the goal.
+    Default: as many as shorten the route.
+    """
+    waypoint_tolerance_m: _builtins.float
+    """The plan stays valid and flyable when its waypoints move this far, as by rounding. Default 0."""
     def __init__(
         self,
         *,
@@ -102,10 +110,12 @@ class PlannerOptions(_message.Message):
         initial_pd: _builtins.float | None = ...,
         initial_rcs_m2: _builtins.float | None = ...,
         max_iterations: _builtins.int | None = ...,
+        max_waypoints: _builtins.int | None = ...,
+        waypoint_tolerance_m: _builtins.float = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_initial_pd", b"_initial_pd", "_initial_rcs_m2", b"_initial_rcs_m2", "_max_iterations", b"_max_iterations", "_polygon_vertices", b"_polygon_vertices", "initial_pd", b"initial_pd", "initial_rcs_m2", b"initial_rcs_m2", "max_iterations", b"max_iterations", "polygon_vertices", b"polygon_vertices"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_initial_pd", b"_initial_pd", "_initial_rcs_m2", b"_initial_rcs_m2", "_max_iterations", b"_max_iterations", "_max_waypoints", b"_max_waypoints", "_polygon_vertices", b"_polygon_vertices", "initial_pd", b"initial_pd", "initial_rcs_m2", b"initial_rcs_m2", "max_iterations", b"max_iterations", "max_waypoints", b"max_waypoints", "polygon_vertices", b"polygon_vertices"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_initial_pd", b"_initial_pd", "_initial_rcs_m2", b"_initial_rcs_m2", "_max_iterations", b"_max_iterations", "_polygon_vertices", b"_polygon_vertices", "initial_pd", b"initial_pd", "initial_rcs_m2", b"initial_rcs_m2", "max_iterations", b"max_iterations", "method", b"method", "polygon_vertices", b"polygon_vertices"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_initial_pd", b"_initial_pd", "_initial_rcs_m2", b"_initial_rcs_m2", "_max_iterations", b"_max_iterations", "_max_waypoints", b"_max_waypoints", "_polygon_vertices", b"_polygon_vertices", "initial_pd", b"initial_pd", "initial_rcs_m2", b"initial_rcs_m2", "max_iterations", b"max_iterations", "max_waypoints", b"max_waypoints", "method", b"method", "polygon_vertices", b"polygon_vertices", "waypoint_tolerance_m", b"waypoint_tolerance_m"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__initial_pd: _TypeAlias = _typing.Literal["initial_pd"]  # noqa: Y015
     _WhichOneofArgType__initial_pd: _TypeAlias = _typing.Literal["_initial_pd", b"_initial_pd"]  # noqa: Y015
@@ -113,6 +123,8 @@ class PlannerOptions(_message.Message):
     _WhichOneofArgType__initial_rcs_m2: _TypeAlias = _typing.Literal["_initial_rcs_m2", b"_initial_rcs_m2"]  # noqa: Y015
     _WhichOneofReturnType__max_iterations: _TypeAlias = _typing.Literal["max_iterations"]  # noqa: Y015
     _WhichOneofArgType__max_iterations: _TypeAlias = _typing.Literal["_max_iterations", b"_max_iterations"]  # noqa: Y015
+    _WhichOneofReturnType__max_waypoints: _TypeAlias = _typing.Literal["max_waypoints"]  # noqa: Y015
+    _WhichOneofArgType__max_waypoints: _TypeAlias = _typing.Literal["_max_waypoints", b"_max_waypoints"]  # noqa: Y015
     _WhichOneofReturnType__polygon_vertices: _TypeAlias = _typing.Literal["polygon_vertices"]  # noqa: Y015
     _WhichOneofArgType__polygon_vertices: _TypeAlias = _typing.Literal["_polygon_vertices", b"_polygon_vertices"]  # noqa: Y015
     @_typing.overload
@@ -121,6 +133,8 @@ class PlannerOptions(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__initial_rcs_m2) -> _WhichOneofReturnType__initial_rcs_m2 | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_iterations) -> _WhichOneofReturnType__max_iterations | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_waypoints) -> _WhichOneofReturnType__max_waypoints | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__polygon_vertices) -> _WhichOneofReturnType__polygon_vertices | None: ...
 

@@ -185,7 +185,24 @@ def _read_task(
         problems.optional(options, path, "initial_rcs_m2", ranges.RCS, None),
         iterations,
         limits.MAX_FLIGHT_S,
+        _read_max_waypoints(problems, options, path, read),
+        problems.plain(options, path, "waypoint_tolerance_m", ranges.WAYPOINT_TOLERANCE),
     )
+
+
+def _read_max_waypoints(
+    problems: Problems, options: pb.PlannerOptions, path: str, read: ReadScenario
+) -> int | None:
+    if not options.HasField("max_waypoints"):
+        return None
+    stops = max(1 + int((read.stops[1:] != read.stops[:-1]).any(axis=1).sum()), 2)
+    if options.max_waypoints < stops:
+        problems.add(
+            f"{path}.max_waypoints",
+            f"must be at least {stops}, for the start, the goal and any via points, "
+            f"not {options.max_waypoints}",
+        )
+    return options.max_waypoints
 
 
 def _refuse_threshold_under_floor(scenario: Scenario, path: str) -> None:

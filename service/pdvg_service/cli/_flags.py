@@ -71,6 +71,8 @@ class Planning:
     initial_pd: float | None = None
     initial_rcs_m2: float | None = None
     max_iterations: int | None = None
+    max_waypoints: int | None = None
+    waypoint_tolerance_m: float | None = None
 
     def message(self) -> pdvg.PlannerOptions:
         method = self.method and f"PLANNER_METHOD_{self.method.upper()}"
@@ -106,6 +108,19 @@ planning = group(
         help="RCS that sizes the initial polygons. Default: the mean over azimuth.",
     ),
     flag("--max-iterations", type=COUNT, metavar="N", help="Default: 100."),
+    flag(
+        "--max-waypoints",
+        type=COUNT,
+        metavar="N",
+        help="With the start and the goal. Default: as many as shorten the route.",
+    ),
+    flag(
+        "--waypoint-tolerance",
+        "waypoint_tolerance_m",
+        type=float,
+        metavar="METRES",
+        help="The plan stays valid if its waypoints move this far, as by rounding. Default: 0.",
+    ),
 )
 
 
