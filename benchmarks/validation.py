@@ -25,13 +25,19 @@ WARM_UP = 300.0
 
 def agreement(client):
     """Each example's planned route, with 2000 runs."""
-    table("example", "samples", "position σ", "attitude σ", "σ of P_D", "warnings")
+    table("example", "samples", "position σ", "attitude σ", "σ of P_D", "flights over", "warnings")
     for name in pdvg.example_names():
         scenario = pdvg.load_example(name)
         result = client.run_monte_carlo(scenario, client.plan_path(scenario), runs=2000)
         pose = result.pose_sigma / result.predicted_pose_sigma
         spans = map(span, (pose[:, :3], pose[:, 3:], pd_sigma_ratios(result)))
-        line(f"`{name}`", len(pose), *spans, len(result.warnings) or "none")
+        line(
+            f"`{name}`",
+            len(pose),
+            *spans,
+            percent(result.flight_exceedance),
+            len(result.warnings) or "none",
+        )
         if name == "corridor-tactical":
             figure = Figure(figsize=(11, 7.4), layout="constrained")
             for i, quantity in enumerate(("position", "attitude", "pd", "pd_sigma")):
@@ -82,32 +88,52 @@ def failures(client):
         "azimuth_deg": [0, 90.3, 90.5, 90.7, 180],
         "rcs_dbsm": [-9.5, -9.5, 0.5, -9.5, -9.5],
     }
+    bump = {**spike, "rcs_dbsm": [-9.5, -9.5, -8.5, -9.5, -9.5]}
     null = {"minimum_m2": 0.112, "amplitude_m2": 3, "lobes": 4}
     tumbled = {"heading": {"disabled": True}, "initial": {"attitude_sigma_deg": 15}}
     cases = {
         "Outage of 5 min": orbit(300),
         "Outage of 7 min": orbit(420),
         "A 10 dB spike, 0.5° off the line of sight": orbit(120, rcs={"table": spike}),
+        "The same with 1 dB": orbit(120, rcs={"table": bump}),
         "Radar in a spikeball's null": orbit(120, rcs={"spikeball": null}),
         "Radar constant known to 10%": orbit(0, constant_share=0.1),
         "Initial attitude σ of 15°, no heading sensor": orbit(0, navigation=tumbled),
     }
     table(
-        *("case", "linear risk", "quantile risk", "σ of P_D, simulated / predicted"),
-        *("over the linear risk", "over the quantile risk", "over the threshold", "warned"),
+        *("case", "linear risk", "quantile risk", "nonlinear risk"),
+        *("over the linear", "over the quantile", "over the nonlinear", "over the threshold"),
+        *("σ of P_D, simulated / predicted", "warned"),
     )
     for name, (scenario, path) in cases.items():
         sampling, risks = pdvg.Sampling(times_s=path.time_s[-1:]), []
         result = client.run_monte_carlo(scenario, path, runs=20_000, sampling=sampling)
-        for measure in ("RISK_MEASURE_LINEAR", "RISK_MEASURE_QUANTILE"):
-            scenario.limit.measure = measure
-            risks.append(client.evaluate_path(scenario, path, sampling=sampling).detections[0].risk)
+        for measure in ("LINEAR", "QUANTILE", "NONLINEAR"):
+            scenario.limit.measure = f"RISK_MEASURE_{measure}"
+            evaluation = client.evaluate_path(scenario, path, sampling=sampling)
+            risks.append(evaluation.detections[0].risk[0])
         radar = result.detections[0]
-        shares = radar.linear_risk_exceedance, radar.quantile_risk_exceedance, radar.exceedance
+        shares = radar.linear_risk_exceedance, radar.quantile_risk_exceedance
+        shares += over_the_nonlinear_risk(client, scenario, path, sampling), radar.exceedance
         line(
-            *(name, *(f"{risk[0]:.3f}" for risk in risks), span(pd_sigma_ratios(result))),
-            *(*(percent(share[0]) for share in shares), "yes" if result.warnings else "**no**"),
+            *(name, *(f"{risk:.3f}" for risk in risks), *(percent(share[0]) for share in shares)),
+            *(span(pd_sigma_ratios(result)), "yes" if result.warnings else "**no**"),
         )
+
+
+def over_the_nonlinear_risk(client, scenario, path, sampling):
+    """The same runs again, counted against a threshold that is the nonlinear risk.
+
+    A threshold cannot be 1, so the radar is first made ten times weaker. That scales the signal of
+    every run and of the risk alike, and leaves the same runs over it.
+    """
+    scenario.radars[0].radar_constant /= 10
+    scenario.radars[0].radar_constant_sigma /= 10
+    scenario.limit.measure = "RISK_MEASURE_NONLINEAR"
+    evaluation = client.evaluate_path(scenario, path, sampling=sampling)
+    scenario.limit.threshold = evaluation.detections[0].risk[0]
+    result = client.run_monte_carlo(scenario, path, runs=20_000, sampling=sampling)
+    return result.detections[0].exceedance
 
 
 def drift(client):
@@ -183,7 +209,7 @@ def draw_outage(share, ratio, linear, quantile):
     for ax, entries in legends.items():
         shade = ax.axvspan(0.05, 1, color=_style.OUTAGE, alpha=0.2, lw=0)
         ax.set(xscale="log", xlim=(share[0], share[-1]))
-        _style.legend(ax, [*entries, (shade, "warned")])
+        _style.legend(ax, [*entries, (shade, "σ over 5% of the range")])
     for axis in (left.xaxis, right.xaxis, left.yaxis):
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:g}%"))
         axis.set_minor_formatter(NullFormatter())
