@@ -43,7 +43,8 @@ def visits(found, area):
 @pytest.mark.parametrize("period", [1.0, 5.0])
 def test_a_diversion_to_a_fix_area_opens_a_passage(period):
     elsewhere = FixArea(box(2e4, -1.05e5, 3e4, -1e5, "elsewhere"), sigma=5.0)
-    scenario = gate(elsewhere, replace(LANDMARK, period=period))
+    overhead = FixArea(replace(OUTAGE, floor=5000.0), sigma=5.0, period=300.0)
+    scenario = gate(overhead, elsewhere, replace(LANDMARK, period=period))
     assert not run(scenario, STOPS).valid
     found = planned(scenario, STOPS)
     assert_promises(scenario, STOPS, found)

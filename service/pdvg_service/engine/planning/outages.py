@@ -13,7 +13,8 @@ import numpy as np
 import shapely
 
 from pdvg_service.engine.airspace.crossings import Areas
-from pdvg_service.engine.airspace.regions import WORLD, Airspace
+from pdvg_service.engine.airspace.regions import WORLD
+from pdvg_service.engine.airspace.slices import Slice
 from pdvg_service.engine.filter.navigator import Navigator
 from pdvg_service.engine.filter.spans import span_blocks
 from pdvg_service.engine.trajectory.route import fly_route
@@ -44,12 +45,12 @@ class DriftCurve(NamedTuple):
 
 
 class Outages:
-    """The sources of fixes are numbered: the fix areas in their order, and then GPS if fitted."""
+    """The sources of fixes are numbered: the fix areas at the aircraft's altitude, and then GPS."""
 
     def __init__(
         self,
         scenario: Scenario,
-        airspace: Airspace,
+        airspace: Slice,
         navigator: Navigator,
         direct_length: float,
         control: Control,
@@ -62,7 +63,7 @@ class Outages:
         if len(fix_areas) and len(self.area.shapes):
             rest = shapely.difference(self.area.shapes[0], shapely.union_all(fix_areas))
             self.area = Areas([] if rest.is_empty else [rest])
-        sources = [*navigation.local_sensors, *([navigation.gps] if navigation.gps else [])]
+        sources = [*airspace.local_sensors, *([navigation.gps] if navigation.gps else [])]
         self.periods = np.array([source.period for source in sources])
         """Seconds between the fixes of each source."""
 
@@ -106,7 +107,8 @@ class Outages:
         length = settled + max(_CURVE_LENGTHS * self._direct_length, settled)
         aircraft = replace(scenario.aircraft, wind=Wind())
         flight = fly_route(aircraft, np.array([[0.0, 0.0], [length, 0.0]]))
-        denied = np.array([[_SETTLING_TIME, math.inf]] if scenario.gps_denied else [])
+        loses_gps = len(self._airspace.denied.shapes) > 0
+        denied = np.array([[_SETTLING_TIME, math.inf]] if loses_gps else [])
         visits = [np.array([[0.0, _SETTLING_TIME]])] * len(scenario.navigation.local_sensors)
         nav = navigator.on(flight, denied.reshape(-1, 2), visits)
         blocks = span_blocks(nav, navigator.initial, self._control)

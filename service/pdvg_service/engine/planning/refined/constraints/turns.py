@@ -75,4 +75,5 @@ def length_constraints(legs: Legs, least: float) -> Constraints:
     every = np.arange(count - 1)
     shorter = corner_gradients(count, every, np.hstack([0 * ahead, ahead, -ahead]))
     nowhere = np.full((count - 1, 2), np.nan)
-    return Constraints(least - legs.lengths, shorter, every + 0.5, nowhere, nowhere[:, 0])
+    middles = every.astype(float) + 0.5
+    return Constraints(least - legs.lengths, shorter, middles, nowhere, nowhere[:, 0])
