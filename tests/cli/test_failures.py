@@ -139,10 +139,10 @@ def test_credentials_need_a_server(local, monkeypatch):
 
 
 def test_a_files_warning_goes_to_stderr(cli):
-    Path("high.csv").write_text("north_m,east_m,altitude_m\n0,0,900\n0,2000,900\n")
+    Path("high.csv").write_text("north_m,east_m,height\n0,0,900\n0,2000,900\n")
     ran = cli("evaluate hop.json high.csv --json --interval 100")
     assert ran.json["evaluation"]["length_m"] == 2000
-    assert re.match(r"warning: high.csv.*900", ran.err)
+    assert re.match(r"warning: high.csv.*'height'.*NOT USED", ran.err)
 
 
 def kept(ran):

@@ -1,5 +1,6 @@
 """A user's own files, from the command line to a verdict."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -166,6 +167,25 @@ def test_the_report_holds_the_files_warnings_as_text(cli):
     assert cli("evaluate scenario.yaml <b>.csv --report r.html").code == 0
     page = Path("r.html").read_text()
     assert "&lt;b&gt;.csv, line 1: columns that are not used: &#39;&lt;i&gt;" in page
+
+
+def test_a_files_own_altitude_and_speed_are_shown(cli):
+    Path("r.csv").write_text("north_m,east_m,altitude_m,speed_mps\n0,0,900,18\n0,2000,900,18\n")
+    ran = cli("evaluate scenario.yaml r.csv --report r.html -o series.csv")
+    assert re.search(r"Altitude +900 m\n +Airspeed +18.0 m/s", ran.out)
+    assert "<th>speed (m/s)</th>" in Path("r.html").read_text()
+    assert "ground_speed_mps,course_rad" in Path("series.csv").read_text()
+    assert not cli("evaluate scenario.yaml series.csv").err
+    assert "Altitude" not in cli("evaluate scenario.yaml r.csv --level").out
+
+
+def test_stated_noise_smooths_a_log(cli):
+    rows = (f"{t},{3 * (-1) ** t},{25 * t}" for t in range(60))
+    Path("t.csv").write_text("\n".join(["time_s,north_m,east_m", *rows]))
+    for flag, strays in (("", True), ("--horizontal-noise 3", False)):
+        north = evaluated(cli, f"t.csv --sample-at 30 {flag}")[0]["trajectory"]["north_m"][0]
+        assert north == pytest.approx(3 if strays else 0, abs=1)
+    assert "only a trajectory" in cli("evaluate scenario.yaml fenced.plan --vertical-noise 1").err
 
 
 def test_the_schema_is_printed(local):

@@ -52,10 +52,26 @@ class PathReading:
     ground_altitude_m: float | None = None
     level: bool = False
     ignore_fence: bool = False
+    horizontal_noise_m: float | None = None
+    vertical_noise_m: float | None = None
 
     def load(self, file: str, scenario: pdvg.Scenario) -> "pdvg.Flight":
-        options = {**vars(self), "columns": column_names(self.columns)}
-        return pdvg.load_flight(input_path(file), scenario, **options)
+        flight = pdvg.load_flight(
+            input_path(file),
+            scenario,
+            choose=self.choose,
+            columns=column_names(self.columns),
+            ground_altitude_m=self.ground_altitude_m,
+            level=self.level,
+            ignore_fence=self.ignore_fence,
+        )
+        for field in ("horizontal_noise_m", "vertical_noise_m"):
+            if (noise := getattr(self, field)) is None:
+                continue
+            if isinstance(flight.path, pdvg.Route):
+                raise click.UsageError(f"{file} has no times, and only a trajectory can have noise")
+            setattr(flight.path, field, noise)
+        return flight
 
 
 def column_names(arguments: tuple[str, ...]) -> dict[str, str]:
@@ -104,4 +120,14 @@ path_reading = _flags.group(
     ground_altitude,
     flag("--level", is_flag=True, help="Fly at the scenario's altitude and speed, not the file's."),
     flag("--ignore-fence", is_flag=True, help="Do not hold a mission to its own fence."),
+    *(
+        flag(
+            f"--{axes}-noise",
+            f"{axes}_noise_m",
+            type=click.FloatRange(min=0),
+            metavar="METRES",
+            help=f"The sigma of the noise in a log's {what}, to which the flight is then smoothed.",
+        )
+        for axes, what in (("horizontal", "positions"), ("vertical", "altitudes"))
+    ),
 )

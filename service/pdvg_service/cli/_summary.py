@@ -66,7 +66,7 @@ def reason(outcome: Outcome) -> str:
 def _facts(outcome: Outcome) -> list[tuple[str, str]]:
     evaluation = outcome.evaluation
     facts = [("Length", distance(evaluation.length_m)), ("Time", duration(evaluation.duration_s))]
-    facts += varying_facts(evaluation).items()
+    facts += (_steady_facts(outcome) | varying_facts(evaluation)).items()
     if peak := evaluation.peak:
         risk = risk_text(peak.risk, outcome.scenario)
         facts += [
@@ -88,6 +88,16 @@ def _flight_exceedance(simulation: pdvg.MonteCarlo) -> list[tuple[str, str]]:
     count = f"{round(share * runs):,} of {counted(runs, 'run')} ({share:.2%})"
     text = f"{count} reached the threshold at some time"
     return [("Whole flight", text)] if simulation.detections else []
+
+
+def _steady_facts(outcome: Outcome) -> dict[str, str]:
+    """Where a path's own altitude or speed is flown, and not the scenario's."""
+    path, facts = outcome.path, {}
+    if altitudes := path.altitudes_m if isinstance(path, pdvg.Route) else path.altitude_m:
+        facts["Altitude"] = f"{altitudes[0]:z,.0f} m"
+    if isinstance(path, pdvg.Route) and len(set(path.speeds_mps)) == 1:
+        facts["Airspeed"] = f"{path.speeds_mps[0]:,.1f} m/s"
+    return facts
 
 
 def varying_facts(evaluation: pdvg.Evaluation) -> dict[str, str]:

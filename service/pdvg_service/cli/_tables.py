@@ -80,10 +80,13 @@ def waypoints(outcome: Outcome) -> Table:
     columns = {
         "#": [str(number) for number in range(1, len(points) + 1)],
         **_position_columns(points, plane),
+        "altitude (m)": [f"{altitude:z.0f}" for altitude in outcome.path.altitudes_m],
+        "speed (m/s)": [f"{speed:.1f}" for speed in outcome.path.speeds_mps],
         "leg (km)": ["", *(f"{length / 1000:.3f}" for length in np.hypot(*legs.T))],
         "course (deg)": ["", *(_course(*leg) for leg in legs)],
     }
-    return _of_columns("Waypoints", columns, terminal_rows=40 if outcome.plan else 0)
+    given = {name: column for name, column in columns.items() if column}
+    return _of_columns("Waypoints", given, terminal_rows=40 if outcome.plan else 0)
 
 
 def _course(north: float, east: float) -> str:

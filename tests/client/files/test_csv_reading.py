@@ -83,7 +83,7 @@ def test_causes_are_named(file, text, cause):
     ("text", "warning"),
     [
         ("north_m,east_m,speed\n1,2,3", "not used: 'speed'"),
-        ("north_m,east_m,altitude_ft\n1,2,1000", "304.8 m above mean sea level"),
+        ("north_m,east_m,altitude\n1,2,1000", "no unit is given for 'altitude'"),
         ("north_m,east_m,altitude_agl_m\n1,2,1200.5", "altitudes ('altitude_agl_m') are NOT USED"),
         ("north_m,east_m,yaw_deg\n1,2,3", "yaw_deg is not used"),
         ("north,east\n1,2", "no unit is given for 'north', 'east'"),

@@ -101,3 +101,18 @@ def test_a_route_alone_warns_of_the_fence():
 )
 def test_a_broken_fence_is_an_error(file, text, cause):
     assert cause in refusal(pdvg.load_flight, file("m", text), airframe())
+
+
+def test_a_flight_is_held_to_every_area_to_stay_inside(client, file):
+    fence = {
+        "polygons": [polygon(box(-10, 4000), True), polygon(box(1000, 9000), True)],
+        "circles": [circle(HOME, 3000, True)],
+    }
+    scenario = airframe()
+    for north, east in ((-900, -900), (900, -900), (900, 6000), (-900, 6000)):
+        scenario.planning_limits.vertices.add(north_m=north, east_m=east)
+    assert violations(client, file("m", plan(EAST, geoFence=fence)), scenario) == [
+        (0, 1, "outside fence inclusion polygon 2"),
+        (3, 5, "outside fence inclusion circle 1"),
+        (4, 5, "outside fence inclusion polygon 1"),
+    ]

@@ -116,6 +116,7 @@ REFUSED = {
         [item(A), do(114, 500), do(CHANGE_SPEED, 0, 15), item(B)],
         "waits for the condition",
     ),
+    "absurd speed": ([item(A), do(CHANGE_SPEED, 0, 1e300), item(B)], "no aircraft flies 1e+300"),
     "local frame": ([item(A), item(B, frame=1)], "MAV_FRAME 1"),
     "stray zero": ([item(A), item()], "waypoint 2 is at 0, 0"),
     "empty": ([], "no waypoints"),

@@ -52,14 +52,11 @@ READ = [
     (geojson(feature("MultiLineString", [LINE[:2], LINE[1:]])), ""),
     (geojson(feature(), crs={"properties": {"name": "urn:ogc:def:crs:OGC:1.3:CRS84"}}), ""),
     (geojson(feature(coordinates=[[*p, 1200.5] for p in LINE])), "1200.5 m above the ellipsoid"),
-    (geojson(feature(altitude_msl_m=300)), "300 m above mean sea level"),
-    (geojson(feature(speed_mps=40)), "speed (40 m/s) is not used"),
     (geojson(feature(), feature("Polygon", [LINE]), feature("Point", LINE[0])), "polygons (1), po"),
     (geojson(*(feature("Point", p) for p in LINE)), "3 points are joined"),
     (kml(line_string()), ""),
     (kml(line_string(comma=" , ")), ""),
     (kml(f"<MultiGeometry>{line_string(1200.5, 'absolute')}</MultiGeometry>"), ""),
-    (kml(line_string(500, "absolute")), "500 m above mean sea level"),
     (kml(line_string(1200.5, "relativeToGround")), "'relativeToGround'"),
     (kml(line_string(1200.5)), "'clampToGround'"),
     (kml(line_string(), "<Polygon/>"), "polygons (1)"),
@@ -67,7 +64,6 @@ READ = [
     (gpx(RTE), ""),
     (gpx(track("<ele>1200.5</ele>")), ""),
     (gpx(track(TIME.format(0))), ""),
-    (gpx(track("<ele>{}00</ele>")), "0 to 200 m above mean sea level"),
     (gpx(f"<rte>{points('rtept', TIME)}</rte>"), "times (3)"),
     (gpx(points("wpt")), "3 points are joined"),
     (gpx(points("wpt") + RTE + track()), "waypoints (3), tracks (1)"),
@@ -80,6 +76,24 @@ def test_what_is_not_honoured_is_said(file, text, warning):
     loaded, said = load_noting(file("route", text))
     assert degrees(loaded) == [pytest.approx(place, abs=1e-12) for place in PLACES]
     assert warning in said if warning else not said
+
+
+@pytest.mark.parametrize(
+    ("text", "altitudes"),
+    [
+        (geojson(feature(altitude_msl_m=300)), [300] * 3),
+        (geojson(feature(coordinates=[[*p, 90] for p in LINE], altitude="300")), [300] * 3),
+        (geojson(feature(coordinates=[[*p, 90] for p in LINE])), [90] * 3),
+        (geojson(feature(coordinates=[[*p, 0] for p in LINE])), []),
+        (kml(line_string(500, "absolute")), [500] * 3),
+        (kml(line_string(500)), []),
+        (gpx(track("<ele>{}00</ele>")), [0, 100, 200]),
+        (gpx(track("<ele>1200.5</ele>")), []),
+    ],
+    ids=range(8),
+)
+def test_a_route_has_the_files_altitudes_unless_they_are_the_scenarios(file, text, altitudes):
+    assert load_noting(file("route", text))[0].altitudes_m == altitudes
 
 
 REFUSED = [

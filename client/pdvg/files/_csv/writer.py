@@ -22,6 +22,7 @@ _STATES = (
     *("time_s", "north_m", "east_m", "latitude_deg", "longitude_deg", "altitude_m"),
     *("roll_rad", "pitch_rad", "yaw_rad"),
 )
+_OVER_THE_GROUND = ("ground_speed_mps", "course_rad")
 _MONTE_CARLO = (
     *("pd_mean", "pd_sigma", "predicted_pd", "predicted_pd_sigma"),
     *("exceedance", "linear_risk_exceedance", "quantile_risk_exceedance"),
@@ -52,7 +53,7 @@ def trajectory(states: Trajectory) -> Columns:
     for signal, unit in (("specific_force", "mps2"), ("angular_rate", "radps")):
         names = [f"{signal}_{axis}_{unit}" for axis in "xyz"]
         columns += _interleaved(names, getattr(states, f"{signal}_{unit}"))
-    return columns
+    return columns + [(name, getattr(states, name)) for name in _OVER_THE_GROUND]
 
 
 def evaluation(result: Evaluation) -> Columns:

@@ -15,6 +15,8 @@ from pdvg.files._paths.places import Place, note_unused
 from pdvg.files._paths.profile import to_route
 from pdvg.files._paths.reading import Options, Reading, refuse_choice
 
+# Wider than what the service takes. Beyond them, laying out a turn would overflow.
+_SPEEDS_MPS = (1e-3, 1e5)
 _MOST_TURNS = 1_000
 _MOST_WAYPOINTS = 200_000
 # The service drops a waypoint that is this near to the one before it.
@@ -22,7 +24,7 @@ _SAME_POINT_M = 1e-3
 
 
 def read(mission: Mission, options: Options) -> Reading:
-    steps = _with_defaults(steps_of(mission, options), options)
+    steps = _with_defaults(mission.source, steps_of(mission, options), options)
     refuse_choice(mission.source, options, len(steps))
     performance = Performance.of(options.scenario, [step.place.speed for step in steps])
     places = _Flight(mission.source, _merged(mission.source, steps), performance).fly()
@@ -32,12 +34,15 @@ def read(mission: Mission, options: Options) -> Reading:
     return reading
 
 
-def _with_defaults(steps: list[Step], options: Options) -> list[Step]:
+def _with_defaults(source: Source, steps: list[Step], options: Options) -> list[Step]:
     """Either every step has an altitude or none has, and the same for the speed."""
     heights = [None if options.level else step.place.height for step in steps]
     heights = [options.scenario_altitude if height is None else height for height in heights]
     given = [None if options.level else step.place.speed for step in steps]
     default = options.scenario_speed or next(filter(None, given), None)
+    for step, speed in zip(steps, given, strict=True):
+        if (flown := speed or default) and not _SPEEDS_MPS[0] < flown < _SPEEDS_MPS[1]:
+            raise source.error(f"no aircraft flies {flown:g} m/s", step.place.spot)
     return [
         replace(
             step,

@@ -275,6 +275,12 @@ class _Reader:
             self._speed = self._mission.speed
         elif 0 < speed < math.inf:
             self._speed = speed
+            if (
+                kind == _GROUND_SPEED
+                and self._options.scenario
+                and self._options.scenario.wind.speed_mps
+            ):
+                self._note(item, "the ground speed is flown as an airspeed, which the wind adds to")
         elif item.param(3) > 0:
             self._note(item, "a throttle setting gives no speed, so the speed stays as it was")
 

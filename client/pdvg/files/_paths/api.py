@@ -95,7 +95,7 @@ def load_flight(
     options = _options(scenario, choose, columns, ground_altitude_m, level)
     source, reading = reader.read(path, options)
     fence = [] if ignore_fence else reading.fence
-    fenced, added = with_fence(source, scenario, fence)
+    fenced, added = with_fence(scenario, fence)
     source.release_warnings()
 
     def find(keys: Keys) -> list[Spot] | None:
@@ -126,6 +126,7 @@ def save_route(
 ) -> None:
     """Write a route in the format that the extension names.
 
+    Each waypoint gets its own altitude and speed or, if the route has none, the scenario's.
     GeoJSON, KML, GPX and the mission formats need a scenario with an origin. A Plan goes to JSON or
     YAML whole, and to the other formats as its waypoints.
     """

@@ -27,6 +27,11 @@ def plane_of(scenario: Scenario | None) -> Plane | None:
     return None if origin is None else Plane(*origin)
 
 
+def is_round(scenario: Scenario | None) -> bool:
+    """The contract has only the flat earth."""
+    return False
+
+
 def settle(
     source: Source, path: Route | Trajectory, scenario: Scenario | None, saved_origin: Point | None
 ) -> None:
@@ -58,7 +63,8 @@ def settle(
         for name in _surplus(source, both, plane, scenario, saved_origin):
             for holder in holders:
                 holder.ClearField(name)
-        if isinstance(path, Trajectory) and plane and path.yaw_rad and not path.north_m:
+        is_flat = plane is not None and not is_round(scenario)
+        if isinstance(path, Trajectory) and is_flat and path.yaw_rad and not path.north_m:
             source.warn("its yaw is from the north of another plane, and is used as it is")
     elif plane and len(degrees):
         _note_swapped_axes(source, plane, degrees)

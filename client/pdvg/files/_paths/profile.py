@@ -1,6 +1,5 @@
 """The altitudes and speeds of a route: those that are flown, and the word on those that are not."""
 
-import math
 from collections.abc import Sequence
 
 from pdvg.files._io.input import At, Source
@@ -9,8 +8,8 @@ from pdvg.files._paths.reading import Options, Reading
 from pdvg.v1.geometry_pb2 import Point
 from pdvg.v1.trajectory_pb2 import Route
 
-_ALTITUDE_TOLERANCE_M = 0.5
-_SPEED_TOLERANCE = 0.005
+# In metres or in metres a second. Files keep three decimals at least.
+_SAME = 1e-3
 
 GROUND_REMEDY = "--ground-altitude (in Python, ground_altitude_m=) gives it"
 
@@ -31,17 +30,29 @@ def set_profile(
     """Each list is empty, or has an entry for each waypoint: None where the file gives none."""
     if options.level:
         return
-    if given := [altitude for altitude in altitudes if altitude is not None]:
-        flown = given[0] if options.scenario_altitude is None else options.scenario_altitude
-        if any(abs(altitude - flown) > _ALTITUDE_TOLERANCE_M for altitude in given):
-            note_unused_heights(source, options, given, "above mean sea level", "a route is level")
-    if given := [speed for speed in speeds if speed is not None]:
-        flown = options.scenario_speed or given[0]
-        if any(not math.isclose(speed, flown, rel_tol=_SPEED_TOLERANCE) for speed in given):
-            source.warn(
-                f"the file's speed ({span(given)} m/s) is not used: a route is flown at the "
-                "scenario's speed"
-            )
+    heights = [altitude for altitude in altitudes if altitude is not None]
+    if heights and not any(heights) and options.scenario_altitude != 0:
+        cause = "all are 0, as a program writes for a line that was drawn on the map"
+        note_unused_heights(source, options, heights, "above mean sea level", cause)
+    else:
+        route.altitudes_m.extend(_column(source, "altitude", altitudes, options.scenario_altitude))
+    route.speeds_mps.extend(_column(source, "speed", speeds, options.scenario_speed))
+
+
+def _column(source: Source, name: str, values: Values, default: float | None) -> list[float]:
+    """A value for each waypoint or, if all are the scenario's anyway, none."""
+    given = [value for value in values if value is not None]
+    if not given or (default is not None and all(abs(x - default) <= _SAME for x in given)):
+        return []
+    if len(given) == len(values):
+        return given
+    gaps = f"the file gives no {name} for {len(values) - len(given)} of its {len(values)} waypoints"
+    if default is None:
+        problem = f"{gaps}, so its {name}s are NOT USED; with a scenario, that fills the gaps"
+        source.warn(problem, first=name == "altitude")
+        return []
+    source.warn(f"{gaps}, where the scenario's {default:.7g} is flown", first=name == "altitude")
+    return [default if value is None else value for value in values]
 
 
 def from_ground(

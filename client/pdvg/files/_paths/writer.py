@@ -10,7 +10,7 @@ from pdvg.errors import FileError
 from pdvg.files._csv import writer as csv_writer
 from pdvg.files._documents import formats
 from pdvg.files._geojson.writer import write_geojson
-from pdvg.files._io.input import MAX_PATH_BYTES, FilePath, extension_of
+from pdvg.files._io.input import MAX_PATH_BYTES, FilePath, extension_of, warn
 from pdvg.files._io.output import write_atomically
 from pdvg.files._kml.writer import write_kml
 from pdvg.files._mavlink.writer import write_plan, write_wpl
@@ -56,6 +56,8 @@ def _encode(route: Route | Trajectory, file: str, scenario: Scenario | None) -> 
     if isinstance(route, Trajectory):
         if not is_table:
             raise ValueError("a trajectory goes to .csv, .json or .yaml; this format is for routes")
+        if route.HasField("horizontal_noise_m") or route.HasField("vertical_noise_m"):
+            warn(f"{file}: a table cannot hold the trajectory's stated noise; .json and .yaml can")
         return csv_writer.table(csv_writer.trajectory(route))
     if not route.waypoints:
         raise ValueError("it has no waypoints")
@@ -63,22 +65,34 @@ def _encode(route: Route | Trajectory, file: str, scenario: Scenario | None) -> 
     metres, degrees = frames.locate(route, plane)
     aircraft = (scenario or Scenario()).aircraft
     count = len(route.waypoints)
-    altitudes = [aircraft.altitude_m] * count if aircraft.HasField("altitude_m") else []
+    altitudes, speeds = _own(route, "altitudes_m"), _own(route, "speeds_mps")
+    if not altitudes and aircraft.HasField("altitude_m"):
+        altitudes = [aircraft.altitude_m] * count
     if is_table:
         columns: csv_writer.Columns = []
         for pair, names in ((metres, "north_m east_m"), (degrees, "latitude_deg longitude_deg")):
             if pair is not None:
                 columns += zip(names.split(), pair.T.tolist(), strict=True)
-        return csv_writer.table([*columns, ("altitude_m", altitudes)])
+        return csv_writer.table([*columns, ("altitude_m", altitudes), ("speed_mps", speeds)])
     assert scenario is not None and plane is not None and degrees is not None  # As checked before.
-    frames.note_long_legs(file, plane, degrees)
-    speeds = [aircraft.speed_mps] * count
+    if not frames.is_round(scenario):
+        frames.note_long_legs(file, plane, degrees)
+    speeds = speeds or [aircraft.speed_mps] * count
     places = [
         p._replace(height=altitude, speed=speed)
         for p, altitude, speed in zip(frames.to_places(degrees), altitudes, speeds, strict=True)
     ]
     title = printable(scenario.name) or "route"
-    return _geodetic(Export(file, title, places, aircraft.speed_mps, has_geodesic_legs=False))
+    return _geodetic(Export(file, title, places, aircraft.speed_mps, frames.is_round(scenario)))
+
+
+def _own(route: Route, column: str) -> list[float]:
+    values = list(getattr(route, column))
+    if len(values) not in (0, len(route.waypoints)):
+        raise ValueError(f"it has {len(values)} {column} for {len(route.waypoints)} waypoints")
+    if not np.isfinite(values).all():
+        raise ValueError(f"one of its {column} is not a number")
+    return values
 
 
 def _geodetic(export: Export) -> bytes:
