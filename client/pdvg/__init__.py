@@ -22,7 +22,7 @@ from pdvg.errors import (
     UnavailableError,
 )
 from pdvg.v1.budget_pb2 import ErrorSource
-from pdvg.v1.evaluation_pb2 import Peak, Violation, ViolationKind, WarningKind
+from pdvg.v1.evaluation_pb2 import Peak, TightestPlace, Violation, ViolationKind, WarningKind
 from pdvg.v1.geometry_pb2 import Circle, Point, Region, Ring
 from pdvg.v1.navigation_pb2 import (
     Altimeter,
@@ -37,12 +37,15 @@ from pdvg.v1.navigation_pb2 import (
 from pdvg.v1.planner_service_pb2 import Candidate, PlannerMethod, PlannerOptions
 from pdvg.v1.scenario_pb2 import (
     Aircraft,
+    Clearance,
     CrossSection,
     DetectionLimit,
+    DetectionRange,
     FixArea,
     Radar,
     RiskMeasure,
     Scenario,
+    Tracking,
     Wind,
 )
 from pdvg.v1.trajectory_pb2 import Route, Sampling, Trajectory
@@ -57,10 +60,12 @@ __all__ = [
     "Budget",
     "Candidate",
     "Circle",
+    "Clearance",
     "Client",
     "CrossSection",
     "DeadlineExceededError",
     "DetectionLimit",
+    "DetectionRange",
     "ErrorSource",
     "Evaluation",
     "FieldError",
@@ -94,7 +99,9 @@ __all__ = [
     "RouteNotFlyableError",
     "Sampling",
     "Scenario",
+    "TightestPlace",
     "Tls",
+    "Tracking",
     "Trajectory",
     "UnavailableError",
     "VelocitySensor",

@@ -3,6 +3,7 @@
 import unicodedata
 
 from pdvg.v1.budget_pb2 import ErrorSource
+from pdvg.v1.evaluation_pb2 import TightestPlace
 from pdvg.v1.scenario_pb2 import Scenario
 
 # Control characters, line breaks, surrogates and unassigned code points.
@@ -59,6 +60,13 @@ def risk_text(risk: float, scenario: Scenario) -> str:
 
 def _side(value: float, limit: float) -> int:
     return (value > limit) - (value < limit)
+
+
+def spare_text(place: TightestPlace) -> str:
+    """With enough digits to show on which side of the clearance a path lies."""
+    spare = place.distance_m - place.required_m
+    amount = f"{abs(spare):,.0f}" if abs(spare) >= 10 else f"{abs(spare):.2g}"
+    return f"{amount} m {'short' if spare < 0 else 'to spare'}"
 
 
 def counted(number: int, thing: str) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdvg.v1 import budget_pb2, evaluation_pb2, planner_service_pb2
-from pdvg.v1.evaluation_pb2 import Peak, Violation
+from pdvg.v1.evaluation_pb2 import Peak, TightestPlace, Violation
 from pdvg.v1.geometry_pb2 import Point, Region
 from pdvg.v1.planner_service_pb2 import Candidate
 from pdvg.v1.trajectory_pb2 import Route
@@ -114,6 +114,15 @@ class DetectionSeries(_View):
     peak = _Field[Peak]()
 
 
+class ClearanceSeries(_View):
+    """At the sample times, toward the boundary from which the path then has least to spare."""
+
+    distance_m = _array()
+    required_m = _array()
+    tightest = _Field[TightestPlace]()
+    """Over the whole path, between the samples too."""
+
+
 class Evaluation(_View):
     """Detection risk along one path."""
 
@@ -128,6 +137,8 @@ class Evaluation(_View):
     violations = _Field[tuple[Violation, ...]](tuple)
     warnings = _Field[tuple[evaluation_pb2.Warning, ...]](tuple)
     origin = _Optional[Point]()
+    clearance = _Optional(ClearanceSeries)
+    """None unless the scenario has a clearance, and a region to hold it from."""
 
     def __init__(self, message: planner_service_pb2.EvaluatePathResponse) -> None:
         super().__init__(message.evaluation)

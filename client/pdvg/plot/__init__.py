@@ -12,6 +12,7 @@ if find_spec("matplotlib") is None:
     )
 
 from pdvg.plot._budget import budget_bars, budget_series
+from pdvg.plot._clearance import clearance
 from pdvg.plot._map import route_map
 from pdvg.plot._monte_carlo import monte_carlo
 from pdvg.plot._rcs import rcs_pattern
@@ -20,6 +21,7 @@ from pdvg.plot._series import detection, flight_profile, navigation
 __all__ = [
     "budget_bars",
     "budget_series",
+    "clearance",
     "detection",
     "flight_profile",
     "monte_carlo",

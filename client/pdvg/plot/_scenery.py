@@ -10,7 +10,7 @@ from matplotlib.collections import PatchCollection, PolyCollection
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
-from pdvg import Point, Region, Scenario, _display
+from pdvg import Point, Radar, Region, Scenario, _display
 from pdvg._geodesy import Plane, is_geodetic, is_planar, plane_points
 from pdvg.plot import _style
 from pdvg.plot._labels import Labels
@@ -131,12 +131,11 @@ class Scenery:
         """The circles on which the mean RCS gives a nominal P_D equal to the threshold."""
         scenario, circles = self._scenario, []
         rcs = mean_cross_section(scenario.aircraft.rcs)
-        offset = NormalDist().inv_cdf(_display.threshold(scenario)) / np.sqrt(2)
         for radar, centre in zip(scenario.radars, self.radars, strict=True):
-            root = np.sqrt(-np.log(radar.false_alarm_probability or 1e-9)) + offset
-            if root <= np.sqrt(0.5):  # Noise alone passes the threshold.
+            snr = _snr_for(radar, _display.threshold(scenario))
+            if not snr:  # Noise alone passes the threshold.
                 continue
-            slant_squared = np.sqrt(radar.radar_constant * rcs / (_BOLTZMANN * (root**2 - 0.5)))
+            slant_squared = np.sqrt(_radar_constant(radar) * rcs / (_BOLTZMANN * snr))
             level_squared = slant_squared - (scenario.aircraft.altitude_m - radar.altitude_m) ** 2
             if level_squared > 0:
                 circles.append(centre + np.sqrt(level_squared) * _UNIT_CIRCLE)
@@ -145,6 +144,20 @@ class Scenery:
     def draw_names(self, labels: Labels) -> None:
         for xy, name, color in self._labels:
             labels.beside(xy, name, color, always=color == _style.INK)
+
+
+def _snr_for(radar: Radar, pd: float) -> float:
+    """The signal-to-noise ratio that gives a P_D, or 0 if noise alone does."""
+    threshold = np.sqrt(-np.log(radar.false_alarm_probability or 1e-9))
+    root = max(threshold + NormalDist().inv_cdf(pd) / np.sqrt(2), 0.0)
+    return float(max(root**2 - 0.5, 0.0))
+
+
+def _radar_constant(radar: Radar) -> float:
+    if not radar.HasField("detection_range"):
+        return radar.radar_constant
+    given = radar.detection_range
+    return _snr_for(radar, given.pd or 0.5) * _BOLTZMANN * given.range_m**4 / (given.rcs_m2 or 1.0)
 
 
 def _meets(region: Region, altitudes: tuple[float, float]) -> bool:

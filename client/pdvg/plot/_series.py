@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from numpy.typing import NDArray
 
-from pdvg import Evaluation, Plan, Scenario, _display
+from pdvg import Evaluation, Plan, Scenario, Violation, _display
 from pdvg.plot import _style
 from pdvg.plot._style import Entry, Floats
 from pdvg.v1.evaluation_pb2 import VIOLATION_KIND_DETECTION
@@ -109,21 +109,19 @@ def detection(
     else:
         _style.say(ax, "no radars")
     entries.append(draw_threshold(ax, scenario, series[0].peak.risk if series else 0))
-    entries += _mark_violations(ax, evaluation, {one.radar for one in series})
+    shown = {one.radar for one in series}
+    detected = [one for one in evaluation.violations if one.kind == VIOLATION_KIND_DETECTION]
+    over = [one for one in detected if one.subject in shown]
+    entries += mark_violations(ax, over, "over the threshold")
     entries += shade_outages(ax, evaluation)
     _style.label_over_time(ax, "Probability of detection", f"P_D ± {multiple:g}σ", time)
     _style.legend(ax, entries)
     return ax
 
 
-def _mark_violations(ax: Axes, evaluation: Evaluation, radars: set[str]) -> list[Entry]:
+def mark_violations(ax: Axes, violations: Sequence[Violation], words: str) -> list[Entry]:
     """Bars along the top, with round ends so that the briefest one shows."""
-    times = [
-        time
-        for one in evaluation.violations
-        if one.kind == VIOLATION_KIND_DETECTION and one.subject in radars
-        for time in (one.start_time_s, one.end_time_s, np.nan)
-    ]
+    times = [time for one in violations for time in (one.start_time_s, one.end_time_s, np.nan)]
     if not times:
         return []
     (bars,) = ax.plot(
@@ -136,7 +134,7 @@ def _mark_violations(ax: Axes, evaluation: Evaluation, radars: set[str]) -> list
         markersize=4,
         markeredgewidth=0,
     )
-    return [(bars, "over the threshold")]
+    return [(bars, words)]
 
 
 def navigation(

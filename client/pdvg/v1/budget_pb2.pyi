@@ -45,6 +45,7 @@ class _ErrorSourceEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_ErrorSour
     ERROR_SOURCE_VELOCITY_NOISE: _ErrorSource.ValueType  # 14
     ERROR_SOURCE_VELOCITY_BIAS: _ErrorSource.ValueType  # 15
     ERROR_SOURCE_FIX_NOISE: _ErrorSource.ValueType  # 16
+    ERROR_SOURCE_TRACKING: _ErrorSource.ValueType  # 17
 
 class ErrorSource(_ErrorSource, metaclass=_ErrorSourceEnumTypeWrapper): ...
 
@@ -67,6 +68,7 @@ ERROR_SOURCE_GPS_BIAS: ErrorSource.ValueType  # 13
 ERROR_SOURCE_VELOCITY_NOISE: ErrorSource.ValueType  # 14
 ERROR_SOURCE_VELOCITY_BIAS: ErrorSource.ValueType  # 15
 ERROR_SOURCE_FIX_NOISE: ErrorSource.ValueType  # 16
+ERROR_SOURCE_TRACKING: ErrorSource.ValueType  # 17
 Global___ErrorSource: _TypeAlias = ErrorSource  # noqa: Y015
 
 @_typing.final
@@ -163,7 +165,9 @@ class MonteCarloResult(_message.Message):
     def time_s(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
     @_builtins.property
     def pose_sigma(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """6 per sample: north, east, down in metres; roll, pitch, yaw in radians."""
+        """6 per sample: north, east, down in metres; roll, pitch, yaw in radians.
+        These are navigation errors, and leave out Aircraft.tracking.
+        """
 
     @_builtins.property
     def predicted_pose_sigma(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...

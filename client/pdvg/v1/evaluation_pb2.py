@@ -27,25 +27,29 @@ from pdvg.v1 import navigation_pb2 as pdvg_dot_v1_dot_navigation__pb2
 from pdvg.v1 import trajectory_pb2 as pdvg_dot_v1_dot_trajectory__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18pdvg/v1/evaluation.proto\x12\x07pdvg.v1\x1a\x16pdvg/v1/geometry.proto\x1a\x18pdvg/v1/navigation.proto\x1a\x18pdvg/v1/trajectory.proto\"\xd0\x02\n\nEvaluation\x12\r\n\x05valid\x18\x01 \x01(\x08\x12\x1b\n\x04peak\x18\x02 \x01(\x0b\x32\r.pdvg.v1.Peak\x12\x10\n\x08length_m\x18\x03 \x01(\x01\x12\x12\n\nduration_s\x18\x04 \x01(\x01\x12\'\n\ntrajectory\x18\x05 \x01(\x0b\x32\x13.pdvg.v1.Trajectory\x12-\n\ncovariance\x18\x06 \x01(\x0b\x32\x19.pdvg.v1.CovarianceSeries\x12,\n\ndetections\x18\x07 \x03(\x0b\x32\x18.pdvg.v1.DetectionSeries\x12&\n\nviolations\x18\x08 \x03(\x0b\x32\x12.pdvg.v1.Violation\x12\"\n\x08warnings\x18\t \x03(\x0b\x32\x10.pdvg.v1.Warning\x12\x1e\n\x06origin\x18\n \x01(\x0b\x32\x0e.pdvg.v1.Point\"y\n\x0f\x44\x65tectionSeries\x12\r\n\x05radar\x18\x01 \x01(\t\x12\n\n\x02pd\x18\x02 \x03(\x01\x12\x10\n\x08pd_sigma\x18\x03 \x03(\x01\x12\x0c\n\x04risk\x18\x04 \x03(\x01\x12\x0e\n\x06rcs_m2\x18\x05 \x03(\x01\x12\x1b\n\x04peak\x18\x06 \x01(\x0b\x32\r.pdvg.v1.Peak\"s\n\x04Peak\x12\r\n\x05radar\x18\x01 \x01(\t\x12\x0e\n\x06time_s\x18\x02 \x01(\x01\x12 \n\x08position\x18\x03 \x01(\x0b\x32\x0e.pdvg.v1.Point\x12\n\n\x02pd\x18\x04 \x01(\x01\x12\x10\n\x08pd_sigma\x18\x05 \x01(\x01\x12\x0c\n\x04risk\x18\x06 \x01(\x01\"l\n\tViolation\x12$\n\x04kind\x18\x01 \x01(\x0e\x32\x16.pdvg.v1.ViolationKind\x12\x0f\n\x07subject\x18\x02 \x01(\t\x12\x14\n\x0cstart_time_s\x18\x03 \x01(\x01\x12\x12\n\nend_time_s\x18\x04 \x01(\x01\">\n\x07Warning\x12\"\n\x04kind\x18\x01 \x01(\x0e\x32\x14.pdvg.v1.WarningKind\x12\x0f\n\x07message\x18\x02 \x01(\t*\x91\x01\n\rViolationKind\x12\x1e\n\x1aVIOLATION_KIND_UNSPECIFIED\x10\x00\x12\x1c\n\x18VIOLATION_KIND_DETECTION\x10\x01\x12\x1e\n\x1aVIOLATION_KIND_NO_FLY_ZONE\x10\x02\x12\"\n\x1eVIOLATION_KIND_PLANNING_LIMITS\x10\x03*\x9a\x01\n\x0bWarningKind\x12\x1c\n\x18WARNING_KIND_UNSPECIFIED\x10\x00\x12\x1e\n\x1aWARNING_KIND_LINEARIZATION\x10\x01\x12\x1b\n\x17WARNING_KIND_PROJECTION\x10\x02\x12\x19\n\x15WARNING_KIND_ABRIDGED\x10\x03\x12\x15\n\x11WARNING_KIND_PATH\x10\x04\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18pdvg/v1/evaluation.proto\x12\x07pdvg.v1\x1a\x16pdvg/v1/geometry.proto\x1a\x18pdvg/v1/navigation.proto\x1a\x18pdvg/v1/trajectory.proto\"\xfd\x02\n\nEvaluation\x12\r\n\x05valid\x18\x01 \x01(\x08\x12\x1b\n\x04peak\x18\x02 \x01(\x0b\x32\r.pdvg.v1.Peak\x12\x10\n\x08length_m\x18\x03 \x01(\x01\x12\x12\n\nduration_s\x18\x04 \x01(\x01\x12\'\n\ntrajectory\x18\x05 \x01(\x0b\x32\x13.pdvg.v1.Trajectory\x12-\n\ncovariance\x18\x06 \x01(\x0b\x32\x19.pdvg.v1.CovarianceSeries\x12,\n\ndetections\x18\x07 \x03(\x0b\x32\x18.pdvg.v1.DetectionSeries\x12&\n\nviolations\x18\x08 \x03(\x0b\x32\x12.pdvg.v1.Violation\x12\"\n\x08warnings\x18\t \x03(\x0b\x32\x10.pdvg.v1.Warning\x12\x1e\n\x06origin\x18\n \x01(\x0b\x32\x0e.pdvg.v1.Point\x12+\n\tclearance\x18\x14 \x01(\x0b\x32\x18.pdvg.v1.ClearanceSeries\"c\n\x0f\x43learanceSeries\x12\x12\n\ndistance_m\x18\x01 \x03(\x01\x12\x12\n\nrequired_m\x18\x02 \x03(\x01\x12(\n\x08tightest\x18\x03 \x01(\x0b\x32\x16.pdvg.v1.TightestPlace\"z\n\rTightestPlace\x12\x0f\n\x07subject\x18\x01 \x01(\t\x12\x0e\n\x06time_s\x18\x02 \x01(\x01\x12 \n\x08position\x18\x03 \x01(\x0b\x32\x0e.pdvg.v1.Point\x12\x12\n\ndistance_m\x18\x04 \x01(\x01\x12\x12\n\nrequired_m\x18\x05 \x01(\x01\"y\n\x0f\x44\x65tectionSeries\x12\r\n\x05radar\x18\x01 \x01(\t\x12\n\n\x02pd\x18\x02 \x03(\x01\x12\x10\n\x08pd_sigma\x18\x03 \x03(\x01\x12\x0c\n\x04risk\x18\x04 \x03(\x01\x12\x0e\n\x06rcs_m2\x18\x05 \x03(\x01\x12\x1b\n\x04peak\x18\x06 \x01(\x0b\x32\r.pdvg.v1.Peak\"s\n\x04Peak\x12\r\n\x05radar\x18\x01 \x01(\t\x12\x0e\n\x06time_s\x18\x02 \x01(\x01\x12 \n\x08position\x18\x03 \x01(\x0b\x32\x0e.pdvg.v1.Point\x12\n\n\x02pd\x18\x04 \x01(\x01\x12\x10\n\x08pd_sigma\x18\x05 \x01(\x01\x12\x0c\n\x04risk\x18\x06 \x01(\x01\"l\n\tViolation\x12$\n\x04kind\x18\x01 \x01(\x0e\x32\x16.pdvg.v1.ViolationKind\x12\x0f\n\x07subject\x18\x02 \x01(\t\x12\x14\n\x0cstart_time_s\x18\x03 \x01(\x01\x12\x12\n\nend_time_s\x18\x04 \x01(\x01\">\n\x07Warning\x12\"\n\x04kind\x18\x01 \x01(\x0e\x32\x14.pdvg.v1.WarningKind\x12\x0f\n\x07message\x18\x02 \x01(\t*\x91\x01\n\rViolationKind\x12\x1e\n\x1aVIOLATION_KIND_UNSPECIFIED\x10\x00\x12\x1c\n\x18VIOLATION_KIND_DETECTION\x10\x01\x12\x1e\n\x1aVIOLATION_KIND_NO_FLY_ZONE\x10\x02\x12\"\n\x1eVIOLATION_KIND_PLANNING_LIMITS\x10\x03*\xb6\x01\n\x0bWarningKind\x12\x1c\n\x18WARNING_KIND_UNSPECIFIED\x10\x00\x12\x1e\n\x1aWARNING_KIND_LINEARIZATION\x10\x01\x12\x1b\n\x17WARNING_KIND_PROJECTION\x10\x02\x12\x19\n\x15WARNING_KIND_ABRIDGED\x10\x03\x12\x15\n\x11WARNING_KIND_PATH\x10\x04\x12\x1a\n\x16WARNING_KIND_CLEARANCE\x10\x05\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'pdvg.v1.evaluation_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_VIOLATIONKIND']._serialized_start=867
-  _globals['_VIOLATIONKIND']._serialized_end=1012
-  _globals['_WARNINGKIND']._serialized_start=1015
-  _globals['_WARNINGKIND']._serialized_end=1169
+  _globals['_VIOLATIONKIND']._serialized_start=1137
+  _globals['_VIOLATIONKIND']._serialized_end=1282
+  _globals['_WARNINGKIND']._serialized_start=1285
+  _globals['_WARNINGKIND']._serialized_end=1467
   _globals['_EVALUATION']._serialized_start=114
-  _globals['_EVALUATION']._serialized_end=450
-  _globals['_DETECTIONSERIES']._serialized_start=452
-  _globals['_DETECTIONSERIES']._serialized_end=573
-  _globals['_PEAK']._serialized_start=575
-  _globals['_PEAK']._serialized_end=690
-  _globals['_VIOLATION']._serialized_start=692
-  _globals['_VIOLATION']._serialized_end=800
-  _globals['_WARNING']._serialized_start=802
-  _globals['_WARNING']._serialized_end=864
+  _globals['_EVALUATION']._serialized_end=495
+  _globals['_CLEARANCESERIES']._serialized_start=497
+  _globals['_CLEARANCESERIES']._serialized_end=596
+  _globals['_TIGHTESTPLACE']._serialized_start=598
+  _globals['_TIGHTESTPLACE']._serialized_end=720
+  _globals['_DETECTIONSERIES']._serialized_start=722
+  _globals['_DETECTIONSERIES']._serialized_end=843
+  _globals['_PEAK']._serialized_start=845
+  _globals['_PEAK']._serialized_end=960
+  _globals['_VIOLATION']._serialized_start=962
+  _globals['_VIOLATION']._serialized_end=1070
+  _globals['_WARNING']._serialized_start=1072
+  _globals['_WARNING']._serialized_end=1134
 # @@protoc_insertion_point(module_scope)

@@ -31,6 +31,7 @@ class _ViolationKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Violati
     VIOLATION_KIND_UNSPECIFIED: _ViolationKind.ValueType  # 0
     VIOLATION_KIND_DETECTION: _ViolationKind.ValueType  # 1
     VIOLATION_KIND_NO_FLY_ZONE: _ViolationKind.ValueType  # 2
+    """This and the next include coming nearer than the scenario's clearance."""
     VIOLATION_KIND_PLANNING_LIMITS: _ViolationKind.ValueType  # 3
 
 class ViolationKind(_ViolationKind, metaclass=_ViolationKindEnumTypeWrapper): ...
@@ -38,6 +39,7 @@ class ViolationKind(_ViolationKind, metaclass=_ViolationKindEnumTypeWrapper): ..
 VIOLATION_KIND_UNSPECIFIED: ViolationKind.ValueType  # 0
 VIOLATION_KIND_DETECTION: ViolationKind.ValueType  # 1
 VIOLATION_KIND_NO_FLY_ZONE: ViolationKind.ValueType  # 2
+"""This and the next include coming nearer than the scenario's clearance."""
 VIOLATION_KIND_PLANNING_LIMITS: ViolationKind.ValueType  # 3
 Global___ViolationKind: _TypeAlias = ViolationKind  # noqa: Y015
 
@@ -58,6 +60,8 @@ class _WarningKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_WarningKi
     """
     WARNING_KIND_PATH: _WarningKind.ValueType  # 4
     """The flight may not be the one meant: gaps, noise, impossible motion, or a waypoint missed by far."""
+    WARNING_KIND_CLEARANCE: _WarningKind.ValueType  # 5
+    """The path keeps to a region, but its position error reaches across the boundary."""
 
 class WarningKind(_WarningKind, metaclass=_WarningKindEnumTypeWrapper): ...
 
@@ -72,6 +76,8 @@ within the limit. The verdict and the peaks are whole.
 """
 WARNING_KIND_PATH: WarningKind.ValueType  # 4
 """The flight may not be the one meant: gaps, noise, impossible motion, or a waypoint missed by far."""
+WARNING_KIND_CLEARANCE: WarningKind.ValueType  # 5
+"""The path keeps to a region, but its position error reaches across the boundary."""
 Global___WarningKind: _TypeAlias = WarningKind  # noqa: Y015
 
 @_typing.final
@@ -90,6 +96,7 @@ class Evaluation(_message.Message):
     VIOLATIONS_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
     ORIGIN_FIELD_NUMBER: _builtins.int
+    CLEARANCE_FIELD_NUMBER: _builtins.int
     valid: _builtins.bool
     """True when there is no violation at any time, between the samples too."""
     length_m: _builtins.float
@@ -114,6 +121,10 @@ class Evaluation(_message.Message):
     def origin(self) -> _geometry_pb2.Point:
         """The origin that was used, given or by default. Unset when there is none."""
 
+    @_builtins.property
+    def clearance(self) -> Global___ClearanceSeries:
+        """Set when the scenario has a clearance, and a no-fly zone or planning limits to hold it from."""
+
     def __init__(
         self,
         *,
@@ -127,14 +138,84 @@ class Evaluation(_message.Message):
         violations: _abc.Iterable[Global___Violation] | None = ...,
         warnings: _abc.Iterable[Global___Warning] | None = ...,
         origin: _geometry_pb2.Point | None = ...,
+        clearance: Global___ClearanceSeries | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["covariance", b"covariance", "origin", b"origin", "peak", b"peak", "trajectory", b"trajectory"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["clearance", b"clearance", "covariance", b"covariance", "origin", b"origin", "peak", b"peak", "trajectory", b"trajectory"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["covariance", b"covariance", "detections", b"detections", "duration_s", b"duration_s", "length_m", b"length_m", "origin", b"origin", "peak", b"peak", "trajectory", b"trajectory", "valid", b"valid", "violations", b"violations", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["clearance", b"clearance", "covariance", b"covariance", "detections", b"detections", "duration_s", b"duration_s", "length_m", b"length_m", "origin", b"origin", "peak", b"peak", "trajectory", b"trajectory", "valid", b"valid", "violations", b"violations", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Evaluation: _TypeAlias = Evaluation  # noqa: Y015
+
+@_typing.final
+class ClearanceSeries(_message.Message):
+    """At the trajectory's times, toward the boundary from which the path then has least to spare."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DISTANCE_M_FIELD_NUMBER: _builtins.int
+    REQUIRED_M_FIELD_NUMBER: _builtins.int
+    TIGHTEST_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def distance_m(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """0 inside a no-fly zone or outside the planning limits."""
+
+    @_builtins.property
+    def required_m(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Clearance.margin_m, plus sigma_multiple position sigmas in that direction."""
+
+    @_builtins.property
+    def tightest(self) -> Global___TightestPlace: ...
+    def __init__(
+        self,
+        *,
+        distance_m: _abc.Iterable[_builtins.float] | None = ...,
+        required_m: _abc.Iterable[_builtins.float] | None = ...,
+        tightest: Global___TightestPlace | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["tightest", b"tightest"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["distance_m", b"distance_m", "required_m", b"required_m", "tightest", b"tightest"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ClearanceSeries: _TypeAlias = ClearanceSeries  # noqa: Y015
+
+@_typing.final
+class TightestPlace(_message.Message):
+    """Where distance_m less required_m is least, at any time, between the samples too."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SUBJECT_FIELD_NUMBER: _builtins.int
+    TIME_S_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    DISTANCE_M_FIELD_NUMBER: _builtins.int
+    REQUIRED_M_FIELD_NUMBER: _builtins.int
+    subject: _builtins.str
+    """The region's name."""
+    time_s: _builtins.float
+    distance_m: _builtins.float
+    required_m: _builtins.float
+    @_builtins.property
+    def position(self) -> _geometry_pb2.Point: ...
+    def __init__(
+        self,
+        *,
+        subject: _builtins.str = ...,
+        time_s: _builtins.float = ...,
+        position: _geometry_pb2.Point | None = ...,
+        distance_m: _builtins.float = ...,
+        required_m: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["position", b"position"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["distance_m", b"distance_m", "position", b"position", "required_m", b"required_m", "subject", b"subject", "time_s", b"time_s"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TightestPlace: _TypeAlias = TightestPlace  # noqa: Y015
 
 @_typing.final
 class DetectionSeries(_message.Message):

@@ -70,6 +70,7 @@ class Scenario(_message.Message):
     ORIGIN_FIELD_NUMBER: _builtins.int
     WIND_FIELD_NUMBER: _builtins.int
     FIX_AREAS_FIELD_NUMBER: _builtins.int
+    CLEARANCE_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     @_builtins.property
     def aircraft(self) -> Global___Aircraft: ...
@@ -116,6 +117,10 @@ class Scenario(_message.Message):
 
     @_builtins.property
     def fix_areas(self) -> _containers.RepeatedCompositeFieldContainer[Global___FixArea]: ...
+    @_builtins.property
+    def clearance(self) -> Global___Clearance:
+        """From no_fly_zones and planning_limits. Default: none."""
+
     def __init__(
         self,
         *,
@@ -133,10 +138,11 @@ class Scenario(_message.Message):
         origin: _geometry_pb2.Point | None = ...,
         wind: Global___Wind | None = ...,
         fix_areas: _abc.Iterable[Global___FixArea] | None = ...,
+        clearance: Global___Clearance | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["aircraft", b"aircraft", "goal", b"goal", "limit", b"limit", "navigation", b"navigation", "origin", b"origin", "planning_limits", b"planning_limits", "start", b"start", "wind", b"wind"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["aircraft", b"aircraft", "clearance", b"clearance", "goal", b"goal", "limit", b"limit", "navigation", b"navigation", "origin", b"origin", "planning_limits", b"planning_limits", "start", b"start", "wind", b"wind"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["aircraft", b"aircraft", "fix_areas", b"fix_areas", "goal", b"goal", "gps_denied_regions", b"gps_denied_regions", "limit", b"limit", "name", b"name", "navigation", b"navigation", "no_fly_zones", b"no_fly_zones", "origin", b"origin", "planning_limits", b"planning_limits", "radars", b"radars", "start", b"start", "via", b"via", "wind", b"wind"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["aircraft", b"aircraft", "clearance", b"clearance", "fix_areas", b"fix_areas", "goal", b"goal", "gps_denied_regions", b"gps_denied_regions", "limit", b"limit", "name", b"name", "navigation", b"navigation", "no_fly_zones", b"no_fly_zones", "origin", b"origin", "planning_limits", b"planning_limits", "radars", b"radars", "start", b"start", "via", b"via", "wind", b"wind"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -206,6 +212,30 @@ class FixArea(_message.Message):
 Global___FixArea: _TypeAlias = FixArea  # noqa: Y015
 
 @_typing.final
+class Clearance(_message.Message):
+    """The path stays margin_m plus sigma_multiple position sigmas from a boundary."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MARGIN_M_FIELD_NUMBER: _builtins.int
+    SIGMA_MULTIPLE_FIELD_NUMBER: _builtins.int
+    margin_m: _builtins.float
+    sigma_multiple: _builtins.float
+    def __init__(
+        self,
+        *,
+        margin_m: _builtins.float = ...,
+        sigma_multiple: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["margin_m", b"margin_m", "sigma_multiple", b"sigma_multiple"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Clearance: _TypeAlias = Clearance  # noqa: Y015
+
+@_typing.final
 class Aircraft(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -215,6 +245,7 @@ class Aircraft(_message.Message):
     MAX_CURVATURE_PER_M_FIELD_NUMBER: _builtins.int
     MAX_CURVATURE_RATE_PER_M2_FIELD_NUMBER: _builtins.int
     RCS_FIELD_NUMBER: _builtins.int
+    TRACKING_FIELD_NUMBER: _builtins.int
     MAX_CLIMB_RATE_MPS_FIELD_NUMBER: _builtins.int
     MAX_BANK_DEG_FIELD_NUMBER: _builtins.int
     MAX_ROLL_RATE_DEGPS_FIELD_NUMBER: _builtins.int
@@ -235,6 +266,10 @@ class Aircraft(_message.Message):
     """In place of max_curvature_rate_per_m2, likewise."""
     @_builtins.property
     def rcs(self) -> Global___CrossSection: ...
+    @_builtins.property
+    def tracking(self) -> Global___Tracking:
+        """Default: it follows its own estimate of the path exactly."""
+
     def __init__(
         self,
         *,
@@ -244,13 +279,14 @@ class Aircraft(_message.Message):
         max_curvature_per_m: _builtins.float | None = ...,
         max_curvature_rate_per_m2: _builtins.float | None = ...,
         rcs: Global___CrossSection | None = ...,
+        tracking: Global___Tracking | None = ...,
         max_climb_rate_mps: _builtins.float | None = ...,
         max_bank_deg: _builtins.float | None = ...,
         max_roll_rate_degps: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_altitude_m", b"_altitude_m", "_max_bank_deg", b"_max_bank_deg", "_max_climb_rate_mps", b"_max_climb_rate_mps", "_max_curvature_per_m", b"_max_curvature_per_m", "_max_curvature_rate_per_m2", b"_max_curvature_rate_per_m2", "_max_roll_rate_degps", b"_max_roll_rate_degps", "_speed_mps", b"_speed_mps", "altitude_m", b"altitude_m", "max_bank_deg", b"max_bank_deg", "max_climb_rate_mps", b"max_climb_rate_mps", "max_curvature_per_m", b"max_curvature_per_m", "max_curvature_rate_per_m2", b"max_curvature_rate_per_m2", "max_roll_rate_degps", b"max_roll_rate_degps", "rcs", b"rcs", "speed_mps", b"speed_mps"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_altitude_m", b"_altitude_m", "_max_bank_deg", b"_max_bank_deg", "_max_climb_rate_mps", b"_max_climb_rate_mps", "_max_curvature_per_m", b"_max_curvature_per_m", "_max_curvature_rate_per_m2", b"_max_curvature_rate_per_m2", "_max_roll_rate_degps", b"_max_roll_rate_degps", "_speed_mps", b"_speed_mps", "altitude_m", b"altitude_m", "max_bank_deg", b"max_bank_deg", "max_climb_rate_mps", b"max_climb_rate_mps", "max_curvature_per_m", b"max_curvature_per_m", "max_curvature_rate_per_m2", b"max_curvature_rate_per_m2", "max_roll_rate_degps", b"max_roll_rate_degps", "rcs", b"rcs", "speed_mps", b"speed_mps", "tracking", b"tracking"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_altitude_m", b"_altitude_m", "_max_bank_deg", b"_max_bank_deg", "_max_climb_rate_mps", b"_max_climb_rate_mps", "_max_curvature_per_m", b"_max_curvature_per_m", "_max_curvature_rate_per_m2", b"_max_curvature_rate_per_m2", "_max_roll_rate_degps", b"_max_roll_rate_degps", "_speed_mps", b"_speed_mps", "altitude_m", b"altitude_m", "max_bank_deg", b"max_bank_deg", "max_climb_rate_mps", b"max_climb_rate_mps", "max_curvature_per_m", b"max_curvature_per_m", "max_curvature_rate_per_m2", b"max_curvature_rate_per_m2", "max_roll_rate_degps", b"max_roll_rate_degps", "rcs", b"rcs", "speed_mps", b"speed_mps", "trim_pitch_deg", b"trim_pitch_deg"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_altitude_m", b"_altitude_m", "_max_bank_deg", b"_max_bank_deg", "_max_climb_rate_mps", b"_max_climb_rate_mps", "_max_curvature_per_m", b"_max_curvature_per_m", "_max_curvature_rate_per_m2", b"_max_curvature_rate_per_m2", "_max_roll_rate_degps", b"_max_roll_rate_degps", "_speed_mps", b"_speed_mps", "altitude_m", b"altitude_m", "max_bank_deg", b"max_bank_deg", "max_climb_rate_mps", b"max_climb_rate_mps", "max_curvature_per_m", b"max_curvature_per_m", "max_curvature_rate_per_m2", b"max_curvature_rate_per_m2", "max_roll_rate_degps", b"max_roll_rate_degps", "rcs", b"rcs", "speed_mps", b"speed_mps", "tracking", b"tracking", "trim_pitch_deg", b"trim_pitch_deg"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__altitude_m: _TypeAlias = _typing.Literal["altitude_m"]  # noqa: Y015
     _WhichOneofArgType__altitude_m: _TypeAlias = _typing.Literal["_altitude_m", b"_altitude_m"]  # noqa: Y015
@@ -282,6 +318,35 @@ class Aircraft(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__speed_mps) -> _WhichOneofReturnType__speed_mps | None: ...
 
 Global___Aircraft: _TypeAlias = Aircraft  # noqa: Y015
+
+@_typing.final
+class Tracking(_message.Message):
+    """How far the autopilot strays from the path that it believes it flies."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CROSS_TRACK_SIGMA_M_FIELD_NUMBER: _builtins.int
+    ALTITUDE_SIGMA_M_FIELD_NUMBER: _builtins.int
+    ATTITUDE_SIGMA_DEG_FIELD_NUMBER: _builtins.int
+    cross_track_sigma_m: _builtins.float
+    """Level, and at right angles to the track over the ground."""
+    altitude_sigma_m: _builtins.float
+    attitude_sigma_deg: _builtins.float
+    """Roll, pitch and yaw each."""
+    def __init__(
+        self,
+        *,
+        cross_track_sigma_m: _builtins.float = ...,
+        altitude_sigma_m: _builtins.float = ...,
+        attitude_sigma_deg: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["altitude_sigma_m", b"altitude_sigma_m", "attitude_sigma_deg", b"attitude_sigma_deg", "cross_track_sigma_m", b"cross_track_sigma_m"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Tracking: _TypeAlias = Tracking  # noqa: Y015
 
 @_typing.final
 class CrossSection(_message.Message):
@@ -432,6 +497,7 @@ class Radar(_message.Message):
     POSITION_SIGMA_M_FIELD_NUMBER: _builtins.int
     RADAR_CONSTANT_SIGMA_FIELD_NUMBER: _builtins.int
     POSITION_COVARIANCE_M2_FIELD_NUMBER: _builtins.int
+    DETECTION_RANGE_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique. Default: "radar-1", "radar-2", ... by position in the list."""
     altitude_m: _builtins.float
@@ -450,6 +516,10 @@ class Radar(_message.Message):
     def position_covariance_m2(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """In place of position_sigma_m: 3x3 over north, east, down, row-major."""
 
+    @_builtins.property
+    def detection_range(self) -> Global___DetectionRange:
+        """In place of radar_constant and its sigma."""
+
     def __init__(
         self,
         *,
@@ -461,10 +531,11 @@ class Radar(_message.Message):
         position_sigma_m: _builtins.float = ...,
         radar_constant_sigma: _builtins.float = ...,
         position_covariance_m2: _abc.Iterable[_builtins.float] | None = ...,
+        detection_range: Global___DetectionRange | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_false_alarm_probability", b"_false_alarm_probability", "_radar_constant", b"_radar_constant", "false_alarm_probability", b"false_alarm_probability", "position", b"position", "radar_constant", b"radar_constant"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_false_alarm_probability", b"_false_alarm_probability", "_radar_constant", b"_radar_constant", "detection_range", b"detection_range", "false_alarm_probability", b"false_alarm_probability", "position", b"position", "radar_constant", b"radar_constant"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_false_alarm_probability", b"_false_alarm_probability", "_radar_constant", b"_radar_constant", "altitude_m", b"altitude_m", "false_alarm_probability", b"false_alarm_probability", "name", b"name", "position", b"position", "position_covariance_m2", b"position_covariance_m2", "position_sigma_m", b"position_sigma_m", "radar_constant", b"radar_constant", "radar_constant_sigma", b"radar_constant_sigma"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_false_alarm_probability", b"_false_alarm_probability", "_radar_constant", b"_radar_constant", "altitude_m", b"altitude_m", "detection_range", b"detection_range", "false_alarm_probability", b"false_alarm_probability", "name", b"name", "position", b"position", "position_covariance_m2", b"position_covariance_m2", "position_sigma_m", b"position_sigma_m", "radar_constant", b"radar_constant", "radar_constant_sigma", b"radar_constant_sigma"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__false_alarm_probability: _TypeAlias = _typing.Literal["false_alarm_probability"]  # noqa: Y015
     _WhichOneofArgType__false_alarm_probability: _TypeAlias = _typing.Literal["_false_alarm_probability", b"_false_alarm_probability"]  # noqa: Y015
@@ -476,6 +547,45 @@ class Radar(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__radar_constant) -> _WhichOneofReturnType__radar_constant | None: ...
 
 Global___Radar: _TypeAlias = Radar  # noqa: Y015
+
+@_typing.final
+class DetectionRange(_message.Message):
+    """The radar sees a cross section of rcs_m2 at the slant range range_m with probability pd."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RANGE_M_FIELD_NUMBER: _builtins.int
+    RANGE_SIGMA_M_FIELD_NUMBER: _builtins.int
+    RCS_M2_FIELD_NUMBER: _builtins.int
+    PD_FIELD_NUMBER: _builtins.int
+    range_m: _builtins.float
+    range_sigma_m: _builtins.float
+    rcs_m2: _builtins.float
+    """Default 1."""
+    pd: _builtins.float
+    """Default 0.5."""
+    def __init__(
+        self,
+        *,
+        range_m: _builtins.float = ...,
+        range_sigma_m: _builtins.float = ...,
+        rcs_m2: _builtins.float | None = ...,
+        pd: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_pd", b"_pd", "_rcs_m2", b"_rcs_m2", "pd", b"pd", "rcs_m2", b"rcs_m2"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_pd", b"_pd", "_rcs_m2", b"_rcs_m2", "pd", b"pd", "range_m", b"range_m", "range_sigma_m", b"range_sigma_m", "rcs_m2", b"rcs_m2"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__pd: _TypeAlias = _typing.Literal["pd"]  # noqa: Y015
+    _WhichOneofArgType__pd: _TypeAlias = _typing.Literal["_pd", b"_pd"]  # noqa: Y015
+    _WhichOneofReturnType__rcs_m2: _TypeAlias = _typing.Literal["rcs_m2"]  # noqa: Y015
+    _WhichOneofArgType__rcs_m2: _TypeAlias = _typing.Literal["_rcs_m2", b"_rcs_m2"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__pd) -> _WhichOneofReturnType__pd | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__rcs_m2) -> _WhichOneofReturnType__rcs_m2 | None: ...
+
+Global___DetectionRange: _TypeAlias = DetectionRange  # noqa: Y015
 
 @_typing.final
 class DetectionLimit(_message.Message):

@@ -155,6 +155,10 @@ class Writer:
         self._fill_detections(message, result)
         self._add_path_warnings(message.warnings)
         _fill_warnings(message.warnings, result.linearisation_warnings, projection)
+        for text in result.clearance_warnings:
+            message.warnings.add(kind=evaluation_pb2.WARNING_KIND_CLEARANCE, message=text)
+        if result.clearance:
+            self._fill_clearance(message.clearance, result.clearance)
         if not result.violations:
             return
         violations = fit_violations(result.violations, self._room - wire.size_of(message))
@@ -203,6 +207,16 @@ class Writer:
         )
         if result.error_state is not None:
             message.covariance.state_names.extend(result.state_names)
+
+    def _fill_clearance(
+        self, message: evaluation_pb2.ClearanceSeries, series: results.ClearanceSeries
+    ) -> None:
+        wire.set_columns(message, distance_m=series.distance, required_m=series.required)
+        place, tightest = message.tightest, series.tightest
+        wire.require_finite((tightest.time, tightest.distance, tightest.required))
+        place.subject, place.time_s = tightest.subject, tightest.time
+        place.distance_m, place.required_m = tightest.distance, tightest.required
+        _fill_point(place.position, self._table(tightest.position[None, :2])[0].tolist())
 
     def _fill_detections(
         self, message: evaluation_pb2.Evaluation, result: results.Evaluation

@@ -61,6 +61,7 @@ def evaluation_footprint(
 ) -> Footprint:
     """Of a plan, where there is a task."""
     doubles = (11 if plane else 9) + 37 + 4 * len(scenario.radars)
+    doubles += 2 if scenario.clearance else 0
     states = len(scenario.navigation.state_names)
     doubles += 6 * message.include_imu + states**2 * message.include_error_state
     fixed = WARNINGS_BYTES + _LISTS_BYTES + _radars_bytes(scenario)

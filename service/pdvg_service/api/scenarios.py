@@ -1,10 +1,7 @@
 """Reads a scenario."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-
-import numpy as np
 
 from pdvg.v1 import scenario_pb2
 from pdvg_service.api import ranges
@@ -13,12 +10,20 @@ from pdvg_service.api.cross_sections import read_cross_section
 from pdvg_service.api.navigation import read_navigation
 from pdvg_service.api.performance import with_limits, with_wind
 from pdvg_service.api.problems import Problems
+from pdvg_service.api.radars import read_radars
 from pdvg_service.api.regions import read_region, read_regions
 from pdvg_service.api.sensors import read_fix_areas
 from pdvg_service.engine.models.cross_sections.constant import ConstantRcs
 from pdvg_service.engine.models.navigation import INDUSTRIAL_IMU, Navigation
 from pdvg_service.engine.types.arrays import Floats
-from pdvg_service.engine.types.scenario import Aircraft, Limit, Radar, RiskMeasure, Scenario
+from pdvg_service.engine.types.scenario import (
+    Aircraft,
+    Clearance,
+    Limit,
+    RiskMeasure,
+    Scenario,
+    Tracking,
+)
 
 _MEASURES: dict[int, RiskMeasure] = {
     scenario_pb2.RISK_MEASURE_UNSPECIFIED: RiskMeasure.LINEAR,
@@ -28,7 +33,6 @@ _MEASURES: dict[int, RiskMeasure] = {
 }
 _NO_AIRCRAFT = Aircraft(math.nan, math.nan, math.nan, math.nan, math.nan, ConstantRcs(math.nan))
 _NO_NAVIGATION = Navigation(INDUSTRIAL_IMU)
-_IDENTITY = np.eye(3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +54,14 @@ def read_scenario(
         aircraft = _read_aircraft(problems, message.aircraft, f"{path}.aircraft")
     if message.HasField("wind"):
         aircraft = with_wind(problems, message.wind, f"{path}.wind", aircraft)
+    if message.aircraft.HasField("tracking"):
+        tracking = _read_tracking(problems, message.aircraft.tracking, f"{path}.aircraft.tracking")
+        aircraft = replace(aircraft, tracking=tracking)
     if problems.present(message, path, "navigation"):
         navigation = read_navigation(problems, message.navigation, f"{path}.navigation")
     if areas := read_fix_areas(problems, coordinates, message.fix_areas, f"{path}.fix_areas"):
         navigation = replace(navigation, other_sensors=(*navigation.other_sensors, *areas))
-    radars = _read_radars(problems, coordinates, message.radars, f"{path}.radars")
+    radars = read_radars(problems, coordinates, message.radars, f"{path}.radars")
     gps_denied = read_regions(
         problems,
         coordinates,
@@ -78,6 +85,9 @@ def read_scenario(
     scenario = Scenario(
         aircraft, navigation, radars, gps_denied, limit, no_fly_zones, planning_limits
     )
+    if message.HasField("clearance"):
+        clearance = _read_clearance(problems, message.clearance, f"{path}.clearance")
+        scenario = replace(scenario, clearance=clearance)
     return ReadScenario(scenario, coordinates, stops)
 
 
@@ -93,52 +103,19 @@ def _read_aircraft(problems: Problems, message: scenario_pb2.Aircraft, path: str
     return with_limits(problems, message, path, aircraft)
 
 
-def _read_radars(
-    problems: Problems, coordinates: Coordinates, messages: Sequence[scenario_pb2.Radar], path: str
-) -> tuple[Radar, ...]:
-    horizontal = coordinates.points(
-        [message.position for message in messages], lambda i: f"{path}[{i}].position"
+def _read_tracking(problems: Problems, message: scenario_pb2.Tracking, path: str) -> Tracking:
+    return Tracking(
+        problems.plain(message, path, "cross_track_sigma_m", ranges.TRACKING_SIGMA),
+        problems.plain(message, path, "altitude_sigma_m", ranges.TRACKING_SIGMA),
+        math.radians(problems.plain(message, path, "attitude_sigma_deg", ranges.ATTITUDE_SIGMA)),
     )
-    radars = []
-    first_named: dict[str, int] = {}
-    for index, message in enumerate(messages):
-        where, name = f"{path}[{index}]", message.name or f"radar-{index + 1}"
-        first = first_named.setdefault(name, index)
-        if first != index:
-            subject = repr(name) if message.name else f"the default, {name!r},"
-            kind = "name" if messages[first].name else "default name"
-            problems.add(f"{where}.name", f"{subject} is already the {kind} of {path}[{first}]")
-        radars.append(_read_radar(problems, message, where, name, horizontal[index]))
-    return tuple(radars)
 
 
-def _read_radar(
-    problems: Problems, message: scenario_pb2.Radar, path: str, name: str, horizontal: Floats
-) -> Radar:
-    altitude = problems.plain(message, path, "altitude_m", ranges.ALTITUDE)
-    constant = problems.required(message, path, "radar_constant", ranges.RADAR_CONSTANT)
-    false_alarm = problems.optional(
-        message,
-        path,
-        "false_alarm_probability",
-        ranges.FALSE_ALARM_PROBABILITY,
-        Radar.false_alarm_probability,
+def _read_clearance(problems: Problems, message: scenario_pb2.Clearance, path: str) -> Clearance:
+    return Clearance(
+        problems.plain(message, path, "margin_m", ranges.CLEARANCE_MARGIN),
+        problems.plain(message, path, "sigma_multiple", ranges.SIGMA_MULTIPLE),
     )
-    sigma = problems.plain(message, path, "position_sigma_m", ranges.POSITION_SIGMA)
-    constant_sigma = problems.plain(
-        message, path, "radar_constant_sigma", ranges.RADAR_CONSTANT_SIGMA
-    )
-    covariance = _IDENTITY * sigma**2
-    if message.position_covariance_m2:
-        where = f"{path}.position_covariance_m2"
-        if sigma > 0:
-            problems.add(f"{path}.position_sigma_m", "cannot be given with position_covariance_m2")
-            problems.add(where, "takes the place of position_sigma_m")
-        covariance = problems.covariance(
-            where, message.position_covariance_m2, 3, ranges.POSITION_COVARIANCE
-        )
-    position = np.array((horizontal[0], horizontal[1], -altitude))
-    return Radar(name, position, constant, false_alarm, covariance, constant_sigma)
 
 
 def _read_limit(problems: Problems, message: scenario_pb2.DetectionLimit, path: str) -> Limit:

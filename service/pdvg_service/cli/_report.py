@@ -83,6 +83,8 @@ def _pictures(outcome: Outcome) -> Iterator[Picture]:
         profile = partial(plot.flight_profile, evaluation)
         yield _picture("Altitude", partial(profile, quantity="altitude"), _HALF)
         yield _picture("Ground speed", partial(profile, quantity="ground_speed"), _HALF)
+    if evaluation.clearance:
+        yield _picture("Clearance", partial(plot.clearance, evaluation))
     if outcome.monte_carlo:
         overlay = partial(plot.monte_carlo, scenario, outcome.monte_carlo)
         if scenario.radars:

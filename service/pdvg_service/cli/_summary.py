@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 import pdvg
-from pdvg._display import counted, risk_text, sigma_multiple
+from pdvg._display import counted, risk_text, sigma_multiple, spare_text
 from pdvg_service.cli import _tables
 from pdvg_service.cli._outcome import Outcome
 from pdvg_service.cli._tables import Table, distance, duration, seconds
@@ -13,6 +13,11 @@ _BROKEN = {
     pdvg.ViolationKind.VIOLATION_KIND_NO_FLY_ZONE: "enters a no-fly zone",
     pdvg.ViolationKind.VIOLATION_KIND_PLANNING_LIMITS: "leaves the planning limits",
 }
+_TOO_NEAR = {
+    pdvg.ViolationKind.VIOLATION_KIND_NO_FLY_ZONE: "does not keep clear of a no-fly zone",
+    pdvg.ViolationKind.VIOLATION_KIND_PLANNING_LIMITS: "does not keep clear of the planning limits",
+}
+"""In place of those, where the scenario has a clearance."""
 
 
 @dataclass
@@ -56,7 +61,8 @@ def reason(outcome: Outcome) -> str:
     evaluation = outcome.evaluation
     if not evaluation.valid:
         kinds = dict.fromkeys(one.kind for one in evaluation.violations)
-        broken = " and ".join(_BROKEN.get(kind, "breaks a constraint") for kind in kinds)
+        words = _BROKEN | _TOO_NEAR if evaluation.clearance else _BROKEN
+        broken = " and ".join(words.get(kind, "breaks a constraint") for kind in kinds)
         return f"The path {broken or 'breaks a constraint'}."
     if evaluation.peak is None:
         return "There are no radars, and the path breaks no constraint."
@@ -73,6 +79,10 @@ def _facts(outcome: Outcome) -> list[tuple[str, str]]:
             ("Peak risk", f"{risk} from {peak.radar} at {seconds(peak.time_s)} s"),
             ("Limit", f"{_risk_formula(outcome.scenario)} below {outcome.threshold:g}"),
         ]
+    if evaluation.clearance:
+        place = evaluation.clearance.tightest
+        where = f"{place.distance_m:,.0f} m from {place.subject} at {seconds(place.time_s)} s"
+        facts.append(("Clearance", f"{where}, {spare_text(place)}"))
     if outcome.fence:
         facts.append(("Fence", f"held to the mission's {counted(len(outcome.fence), 'zone')}"))
     if plan := outcome.plan:

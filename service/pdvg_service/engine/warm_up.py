@@ -1,5 +1,7 @@
 """Compiles the kernels, or loads them from the cache, by using each one once."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pdvg_service.engine.analysis.budget import error_budget
@@ -12,7 +14,14 @@ from pdvg_service.engine.simulation.monte_carlo import run_monte_carlo
 from pdvg_service.engine.trajectory import fly
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.inputs import PlanningTask, Route, Sampling, Trajectory
-from pdvg_service.engine.types.scenario import Aircraft, Radar, Region, Scenario
+from pdvg_service.engine.types.scenario import (
+    Aircraft,
+    Clearance,
+    Radar,
+    Region,
+    Scenario,
+    Tracking,
+)
 
 
 def warm_up(*, monte_carlo: bool = True) -> None:
@@ -30,6 +39,8 @@ def warm_up(*, monte_carlo: bool = True) -> None:
     flight, sampling, control = fly(scenario.aircraft, route), Sampling(count=5), Control()
     evaluate(scenario, flight, sampling, control)
     error_budget(scenario, flight, control, series=sampling)
+    straying = replace(scenario.aircraft, tracking=Tracking(1.0))
+    evaluate(replace(scenario, aircraft=straying, clearance=Clearance()), flight, sampling, control)
     plan(scenario, PlanningTask(route.waypoints[::2]), sampling, control)
     into_a_corner = np.array([[3000.0, 3000.0], [4000.0, 4000.0], [3000.0, 3100.0]])
     plan(scenario, PlanningTask(into_a_corner), sampling, control)  # This needs the lattice.

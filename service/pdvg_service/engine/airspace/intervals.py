@@ -20,6 +20,11 @@ def union(sets: Iterable[Floats], gap: float = 0.0) -> Floats:
     return np.column_stack([starts[np.append(True, apart)], ends[np.append(apart, True)]])
 
 
+def merged(first: dict[int, Floats], second: dict[int, Floats]) -> dict[int, Floats]:
+    """The union under each key."""
+    return {key: union([first.get(key, NEVER), second.get(key, NEVER)]) for key in first | second}
+
+
 def intersection(first: Floats, second: Floats) -> Floats:
     """The times that are in both sets, but for the instants at which one ends as the other starts.
 

@@ -56,6 +56,10 @@ def rough_shape_of(
     return _less_holes(_polygon(circle, side, np.unique(chosen % steps), steps), region)
 
 
+def holes_of(region: Region) -> Shape:
+    return shapely.union_all([repaired(shapely.polygons(hole)) for hole in region.holes])
+
+
 def repaired(shape: Shape) -> Shape:
     if shapely.is_valid(shape):
         return shape
@@ -93,7 +97,4 @@ def _polygon(circle: Circle, side: Side, chosen: Ints, steps: int) -> Shape:
 
 
 def _less_holes(shape: Shape, region: Region) -> Shape:
-    if not region.holes:
-        return shape
-    holes = [repaired(shapely.polygons(hole)) for hole in region.holes]
-    return shapely.difference(shape, shapely.union_all(holes))
+    return shapely.difference(shape, holes_of(region)) if region.holes else shape

@@ -1,6 +1,9 @@
 """The scenario's regions: where fixes are had or lost, and where the aircraft may not be."""
 
+from functools import cached_property
+
 from pdvg_service.engine.airspace import intervals
+from pdvg_service.engine.airspace.boundaries import Boundaries, boundaries_of
 from pdvg_service.engine.airspace.outlines import WORLD, Side, grown, shape_of
 from pdvg_service.engine.airspace.seams import times_on_seams
 from pdvg_service.engine.airspace.slices import Slice
@@ -39,6 +42,11 @@ class Airspace:
             self.subjects.append((ViolationKind.PLANNING_LIMITS, limits.name))
         self.solids = Volumes(solids, touch, control)
         """The no-fly zones and then the planning limits, in the order of `subjects`."""
+
+    @cached_property
+    def boundaries(self) -> Boundaries:
+        """Of the solids, from which a clearance is measured."""
+        return boundaries_of(self.solids.volumes, self.touch)
 
     def slice_for(self, stops: Floats) -> Slice:
         """The regions as a planner sees them, for a route through (n, 2) stops."""

@@ -9,12 +9,14 @@ from pdvg_service.engine.compiled.jit import kernel
 from pdvg_service.engine.compiled.vectors import body_to_ned
 from pdvg_service.engine.filter.adjoint import variances_at
 from pdvg_service.engine.filter.lincov import variances_over_time
+from pdvg_service.engine.filter.navigator import Filter
+from pdvg_service.engine.filter.tracking import tracking_covariances
 from pdvg_service.engine.filter.truth import ALWAYS_LISTED, TrueModel
 from pdvg_service.engine.filter.workload import MAX_STEPS, check_steps, count_steps
 from pdvg_service.engine.models.detector import detection_slope
 from pdvg_service.engine.models.navigation import Navigation
 from pdvg_service.engine.models.radar import position_variance, sight
-from pdvg_service.engine.models.states import ATTITUDE, POSITION
+from pdvg_service.engine.models.states import ATTITUDE, POSE_STATES, POSITION
 from pdvg_service.engine.trajectory.motion import Flight, Motion
 from pdvg_service.engine.types.arrays import Floats
 from pdvg_service.engine.types.control import Control
@@ -64,6 +66,9 @@ def error_budget(
         nav = nav._replace(motion=_with_half_strides(nav.motion))
         gradients, own = _sensitivities(exposure, radar, flight, np.array([elapsed]), len(initial))
         variances = variances_at(nav, truth, initial, elapsed, gradients[0], control)
+        tracked = scenario.aircraft.tracking is not None
+        if tracked:
+            variances = np.append(variances, _of_tracking(nav, np.array([elapsed]), gradients))
         clock = over_time = None
         if samples is not None:
             in_turns = found.turn_peaks.snapshots["time"][: samples.room_for_turns]
@@ -73,13 +78,16 @@ def error_budget(
             times, clock = samples.elapsed, samples.clock
             gradients, own_series = _sensitivities(exposure, radar, flight, times, len(initial))
             shares = variances_over_time(nav, truth, initial, times, gradients, control)
+            if tracked:
+                shares = np.vstack([shares, _of_tracking(nav, times, gradients)])
             over_time = _sigmas(shares, own_series)
+    others = [*model.sources[len(ALWAYS_LISTED) :], *(["TRACKING"] if tracked else [])]
     return Budget(
         radar=radar,
         time=time,
         position=snapshot["position"][0],
         pd=float(detections(exposure, snapshot, control)["pd"][radar, 0]),
-        sources=(*ALWAYS_LISTED, *_RADAR_SOURCES, *model.sources[len(ALWAYS_LISTED) :]),
+        sources=(*ALWAYS_LISTED, *_RADAR_SOURCES, *others),
         contributions=_sigmas(variances, own[:, 0]),
         series_time=clock,
         series=over_time,
@@ -92,6 +100,14 @@ def _sigmas(of_navigation: Floats, of_radar: Floats) -> Floats:
     first, others = np.split(of_navigation, [len(ALWAYS_LISTED)])
     sigmas: Floats = np.sqrt(np.concatenate([first, of_radar, others]))
     return sigmas
+
+
+def _of_tracking(nav: Filter, times: Floats, gradients: Floats) -> Floats:
+    """(n,) the variance of P_D from the tracking error, which moves the pose as δp and δθ do."""
+    in_pose = gradients[:, POSE_STATES]
+    variances = np.einsum("ni,nik,nk->n", in_pose, tracking_covariances(nav, times), in_pose)
+    rounded_up: Floats = np.maximum(variances, 0.0)
+    return rounded_up
 
 
 def _with_half_strides(motion: Motion) -> Motion:

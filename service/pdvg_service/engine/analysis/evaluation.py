@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pdvg_service.engine.airspace.regions import Airspace
+from pdvg_service.engine.analysis.clearance.watch import ClearanceWatch
 from pdvg_service.engine.analysis.findings import Findings, Instants
 from pdvg_service.engine.analysis.linearisation import LinearisationWatch, convexity_warnings
 from pdvg_service.engine.analysis.nonlinear_check import NonlinearCheck
@@ -24,7 +25,9 @@ from pdvg_service.engine.filter.snapshot import (
     poses,
 )
 from pdvg_service.engine.filter.spans import SpanBlock, snapshots_at, span_blocks
+from pdvg_service.engine.filter.tracking import without_tracking
 from pdvg_service.engine.filter.workload import check_steps, count_steps
+from pdvg_service.engine.models.tracking import sigmas_of
 from pdvg_service.engine.trajectory.motion import Flight
 from pdvg_service.engine.types.arrays import Floats, Records
 from pdvg_service.engine.types.control import Control
@@ -56,6 +59,7 @@ class Evaluator:
             outages = self.airspace.outages(flight, self.control)
             fix_visits = self.airspace.fix_visits(flight, self.control)
         nav = (navigator or self.navigator).on(flight, outages, fix_visits)
+        nav = nav._replace(tracking=sigmas_of(self.scenario.aircraft.tracking))
         steps = count_steps(nav, flight.duration, jumping=True)
         check_steps(steps)
         if steps * len(self.scenario.radars) > MAX_RADAR_STEPS:
@@ -64,6 +68,9 @@ class Evaluator:
                 f"the limit of {MAX_RADAR_STEPS:.3g}."
             )
         return nav
+
+    def clearance_watch(self, flight: Flight, nav: Filter) -> ClearanceWatch:
+        return ClearanceWatch(self.scenario, self.airspace, flight, nav, self.control)
 
     def examine(
         self,
@@ -74,9 +81,10 @@ class Evaluator:
         with_states: bool = False,
         with_warnings: bool = True,
         turns: Floats = NO_TURNS,
+        clearance: ClearanceWatch | None = None,
     ) -> Findings:
         """One pass along a flight. The peaks are found apart from the samples at `times` and the
-        peaks of `turns`, so neither can change a verdict."""
+        peaks of `turns`, so neither can change a verdict. `clearance` is fed from the same pass."""
         exposure, control, radars = self.exposure, self.control, self.scenario.radars
         search = PeakSearch(exposure, nav, control)
         in_turns = TurnPeaks(turns, exposure, nav, control)
@@ -92,6 +100,8 @@ class Evaluator:
             known, known_in_turns = search.peaks["risk"].copy(), in_turns.peaks["risk"].copy()
             search.add(block)
             in_turns.add(block)
+            if clearance:
+                clearance.add(block)
             if with_warnings:
                 watch.add(block)
             if check and search.peaks["risk"].max() < exposure.threshold:
@@ -132,11 +142,18 @@ class Evaluator:
         control, start = self.control, flight.start_time
         times = self.sample_times(flight, sampling)
         nav = self.filter_on(flight).sampled_every(times.interval)
+        clearance = self.clearance_watch(flight, nav)
         found = self.examine(
-            flight, nav, times.elapsed, with_states=sampling.include_error_state, turns=times.turns
+            flight,
+            nav,
+            times.elapsed,
+            with_states=sampling.include_error_state,
+            turns=times.turns,
+            clearance=clearance,
         )
         with control.stage("regions"):
-            violations = self.airspace.violations(flight, control)
+            incursions = self.airspace.incursions(flight, control)
+            violations = self.airspace.as_violations(clearance.breaches(incursions))
         violations += [
             Violation(
                 ViolationKind.DETECTION,
@@ -182,7 +199,7 @@ class Evaluator:
                 time=times.clock,
                 pose=poses(samples),
                 velocity=flight.velocities(elapsed),
-                pose_covariance=pose_covariances(samples),
+                pose_covariance=pose_covariances(without_tracking(nav, samples)),
                 gps_denied=entered > np.searchsorted(nav.outages[1::2], elapsed, side="left"),
                 pd=values["pd"],
                 pd_sigma=values["pd_sigma"],
@@ -192,6 +209,8 @@ class Evaluator:
                 angular_rate=None if imu is None else imu[:, 9:],
                 error_state=states if sampling.include_error_state else None,
                 state_names=self.navigator.states,
+                clearance=clearance.series(samples, incursions),
+                clearance_warnings=clearance.warnings(incursions),
             )
 
 

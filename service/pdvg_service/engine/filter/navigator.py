@@ -8,6 +8,7 @@ import numpy as np
 
 from pdvg_service.engine.compiled.matrices import aligned_zeros, width_for
 from pdvg_service.engine.compiled.references import by_reference
+from pdvg_service.engine.compiled.vectors import ZERO, Vector
 from pdvg_service.engine.filter.discretisation import Dynamics, Step, dynamics_of, step_for
 from pdvg_service.engine.filter.jump_tables import JumpTables, jump_tables_for
 from pdvg_service.engine.filter.kalman import Scratch, scratch_for
@@ -52,6 +53,8 @@ class Filter(NamedTuple):
     """The first state of each north and east pair. Empty if a sensor has no symmetry."""
     sample_cycles: int = 0
     """The cycles between a response's samples, if that is a whole number worth a jump."""
+    tracking: Vector = ZERO
+    """The sigmas of the tracking error, which snapshots add to the filter's own covariance."""
 
     def sampled_every(self, interval: float) -> "Filter":
         cycle = self.schedule.cycle

@@ -25,7 +25,7 @@ SNAPSHOT = record_type(
     position=(3,),  # North, east, down.
     attitude=(3,),  # Roll, pitch, yaw.
     to_ned=(3, 3),  # T, which takes body vectors to NED.
-    covariance=(6, 6),  # Of δp, then δθ.
+    covariance=(6, 6),  # Of δp, then δθ: the navigation error plus any tracking error.
 )
 Snapshot = Any
 """One record of type SNAPSHOT."""

@@ -30,7 +30,8 @@ from pdvg_service.engine.filter.snapshot import (
     set_pose,
 )
 from pdvg_service.engine.models.states import POSE_STATES
-from pdvg_service.engine.trajectory.motion import Motion, state_at
+from pdvg_service.engine.models.tracking import add_tracking, strays
+from pdvg_service.engine.trajectory.motion import kinematics_at, state_at
 from pdvg_service.engine.types.arrays import Floats, Ints, Records
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.errors import require_finite
@@ -85,15 +86,15 @@ def snapshots_at(
 
 
 @inner
-def _record(
-    motion: Motion, piece: int, time: float, covariance: Floats, snapshot: Snapshot
-) -> None:
-    position, attitude, _ = state_at(motion, piece, time)
+def _record(nav: Filter, piece: int, time: float, covariance: Floats, snapshot: Snapshot) -> None:
+    position, attitude, _ = state_at(nav.motion, piece, time)
     snapshot.time = time
     set_pose(snapshot, position, attitude)
     for i, row in enumerate(POSE_STATES):
         for k, column in enumerate(POSE_STATES):
             snapshot.covariance[i, k] = covariance[row, column]
+    if strays(nav.tracking):
+        add_tracking(snapshot.covariance, nav.tracking, kinematics_at(nav.motion, piece, time))
 
 
 @inner
@@ -120,7 +121,7 @@ def cross_span(
         for i in range(3):
             if i:
                 time = leap(nav, covariance, piece, time, half)
-            _record(motion, piece, time, covariance, snapshots[i])
+            _record(nav, piece, time, covariance, snapshots[i])
         return time
     end = step_end(nav, piece, start, limit)
     measure(nav, covariance, piece, start, end)
@@ -128,7 +129,7 @@ def cross_span(
     for i in range(3):
         if i:
             coast(nav, covariance, piece, times[i - 1], times[i])
-        _record(motion, piece, times[i], covariance, snapshots[i])
+        _record(nav, piece, times[i], covariance, snapshots[i])
     return end
 
 
@@ -168,7 +169,7 @@ def _fill_snapshots(
             copy(block.covariances[node], covariance)
         advance(nav, covariance, time, times[i])
         time, start = times[i], block.starts[node]
-        _record(nav.motion, cell_of(nav.motion.times, time), time, covariance, snapshots[i])
+        _record(nav, cell_of(nav.motion.times, time), time, covariance, snapshots[i])
         if len(states):
             for m in range(nav.size):
                 for n in range(nav.size):

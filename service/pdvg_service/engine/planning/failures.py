@@ -28,7 +28,10 @@ _POSE_STATES = np.r_[0:3, 6:9]
 def check_stops(problem: Problem) -> None:
     """Raises PlanningFailed if the start, the goal or a via point can be on no valid route."""
     scenario, airspace, stops = problem.scenario, problem.airspace, problem.task.stops
+    berth = problem.judge.berth
     for i in ends_first(stops):
+        if berth and (names := berth.region_too_near(stops[i], at_start=i == 0)):
+            raise blocked(problem, i, "is within the clearance of", names)
         if not shapely.intersects_xy(problem.free_space.allowed, *stops[i]):
             point = shapely.Point(stops[i])
             zones = zip(scenario.no_fly_zones, airspace.zones, strict=True)

@@ -15,6 +15,7 @@ from pdvg_service.engine.analysis.peaks import PeakSearch
 from pdvg_service.engine.filter.navigator import Filter
 from pdvg_service.engine.filter.snapshot import SNAPSHOT
 from pdvg_service.engine.filter.spans import SpanBlock, snapshots_at, span_blocks
+from pdvg_service.engine.planning.berth import NO_PINCHES, Berth
 from pdvg_service.engine.planning.corners import is_well_formed
 from pdvg_service.engine.planning.displacements import (
     SHORTEST_LEG,
@@ -70,6 +71,10 @@ class Judge:
         self.work = 0.0
         """So far, in small trials. Unlike time, it is the same on every run and every machine."""
         self._withstood: Legs | None = None
+        self.berth: Berth | None = None
+        """Present if there is a clearance to hold, and a region to hold it from."""
+        if scenario.clearance and self.evaluator.airspace.subjects:
+            self.berth = Berth(self.evaluator, scenario.clearance, task.stops)
 
     def check_length(self, length: float) -> None:
         """Raises WorkLimitExceeded if so many metres take too long to fly, even downwind."""
@@ -128,14 +133,21 @@ class Judge:
         legs = measure_legs(aircraft, draft.points)
         flight = fly_legs(aircraft, legs)
         self._check_duration(flight.duration, _DRAFT_LEEWAY)
-        peaks, peak_risk = self._risk_peaks(flight, self.evaluator.filter_on(flight))
-        with control.stage("regions"):
-            incursions = self.evaluator.airspace.violations(flight, control)
+        nav = self.evaluator.filter_on(flight)
+        peaks, peak_risk = self._risk_peaks(flight, nav)
+        if self.berth:
+            incursions, pinches = self.berth.examine(flight, nav)
+        else:
+            with control.stage("regions"):
+                incursions, pinches = (
+                    self.evaluator.airspace.violations(flight, control),
+                    NO_PINCHES,
+                )
         valid = is_well_formed(legs) and not incursions and peak_risk <= self.trial_limit
         self.work += (
             1 + len(draft.points) / _WAYPOINTS_PER_WORK + len(peaks.risks) / _PEAKS_PER_WORK
         )
-        return Trial(draft, legs, flight, peaks, peak_risk, incursions, valid)
+        return Trial(draft, legs, flight, peaks, peak_risk, incursions, valid, pinches=pinches)
 
     def confirm(self, trial: Trial) -> Trial | None:
         """The trial with its exact peak, if it passes the search that every evaluation makes."""
@@ -143,9 +155,16 @@ class Judge:
             return None
         self._check_duration(trial.flight.duration)
         nav = self.evaluator.filter_on(trial.flight)
-        found = self.evaluator.examine(trial.flight, nav, np.empty(0), with_warnings=False)
+        clearance = self.evaluator.clearance_watch(trial.flight, nav) if self.berth else None
+        found = self.evaluator.examine(
+            trial.flight, nav, np.empty(0), with_warnings=False, clearance=clearance
+        )
         peak = float(found.peak_values["risk"].max(initial=0.0))
-        if peak <= self.limit and not found.stretches:
+        if (
+            peak <= self.limit
+            and not found.stretches
+            and not (clearance and clearance.breaches({}))
+        ):
             return replace(trial, peak_risk=peak)
         return None
 

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pdvg_service.engine.airspace.edges import Shape
 from pdvg_service.engine.planning.detection_range import DetectionRanges, detection_ranges
 from pdvg_service.engine.planning.draft import STOP, Draft, leg_lengths
 from pdvg_service.engine.planning.free_space import FreeSpace, free_space_of
@@ -50,14 +51,24 @@ class Problem:
         """Metres that a route aims to keep from the boundary of the free space."""
         self.candidates: list[Candidate] = []
         self._on_candidate = on_candidate
+        self._free_spaces: dict[int, FreeSpace] = {}
+        """The latest one, by the number of obstacles that it leaves out."""
 
     @cached_property
     def ranges(self) -> DetectionRanges:
         return detection_ranges(self.exposure, self.aircraft, self.judge.limit)
 
-    @cached_property
+    @property
+    def obstacles(self) -> list[Shape]:
+        """The zones above or below that have proved too near to pass over or under."""
+        return self.judge.berth.obstacles if self.judge.berth else []
+
+    @property
     def free_space(self) -> FreeSpace:
-        return free_space_of(self.airspace.free)
+        count = len(self.obstacles)
+        if count not in self._free_spaces:
+            self._free_spaces = {count: free_space_of(self.airspace.free, self.obstacles)}
+        return self._free_spaces[count]
 
     @cached_property
     def outages(self) -> Outages:

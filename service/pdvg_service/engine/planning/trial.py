@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdvg_service.engine.planning.berth import NO_PINCHES, Pinches
 from pdvg_service.engine.planning.draft import Draft, norms
 from pdvg_service.engine.trajectory.motion import Flight
 from pdvg_service.engine.trajectory.route import Legs
@@ -33,10 +34,12 @@ class Trial:
     peaks: RiskPeaks
     peak_risk: float
     incursions: list[Violation]
-    """Into no-fly zones, and out of the planning limits."""
+    """Into no-fly zones, and out of the planning limits, or nearer to either than the clearance."""
     valid: bool
     displaced: tuple["Trial", ...] = ()
     """Copies with their waypoints moved sideways, if these were asked for. All must be valid."""
+    pinches: Pinches = NO_PINCHES
+    """Where it is tightest against a wall, if the scenario has a clearance."""
 
     @property
     def waypoint_times(self) -> Floats:

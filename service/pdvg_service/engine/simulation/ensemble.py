@@ -1,7 +1,8 @@
 """A batch of Monte Carlo runs, and the sums that it adds to the statistics.
 
 A run's P_D is that of its estimated pose. An aircraft that steers its estimate along the nominal
-path strays from that path by the same law, so this is also the P_D that it really meets.
+path strays from that path by the same law, so this is also the P_D that it really meets. Its
+tracking error is drawn once, and adds to that pose for detection alone.
 """
 
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from pdvg_service.engine.compiled.quaternion import to_euler
 from pdvg_service.engine.compiled.vectors import vector_of, wrap
 from pdvg_service.engine.filter.navigator import Filter
 from pdvg_service.engine.models.states import POSITION
+from pdvg_service.engine.models.tracking import strays
 from pdvg_service.engine.simulation.exceedance import (
     Watch,
     brightest_rcs,
@@ -36,7 +38,7 @@ from pdvg_service.engine.simulation.strapdown import (
     navigate,
     start_runs,
 )
-from pdvg_service.engine.trajectory.motion import state_at
+from pdvg_service.engine.trajectory.motion import kinematics_at, state_at
 from pdvg_service.engine.types.arrays import Floats, record_type
 from pdvg_service.engine.types.scenario import Radar
 
@@ -52,6 +54,8 @@ class Prediction(NamedTuple):
 
     pose: Floats
     """(n, 6)"""
+    right: Floats
+    """(n, 3) the unit vector across the track."""
     detection: Floats
     """(n, r, 3) P_D, the linear risk and the quantile risk."""
 
@@ -100,8 +104,11 @@ class Population:
         radars["position"] = self._radars["position"] + offsets
         factors = 1 + self._shares * generator.standard_normal(radars.shape)
         radars["snr_scale"] = self._radars["snr_scale"] * np.maximum(factors, 0.0)
+        cross_track, altitude, attitude = self._nav.tracking
+        offsets = generator.standard_normal((count if strays(self._nav.tracking) else 0, 5))
+        offsets *= cross_track, altitude, attitude, attitude, attitude
         runs = start_runs(self._nav, errors, self._attitude, stream_after(generator))
-        return Batch(runs, watch_for(radars, self._radars, self._snrs))
+        return Batch(runs, watch_for(radars, self._radars, self._snrs, offsets))
 
 
 def advance_batch(
@@ -134,11 +141,23 @@ def _advance(
             break
         step = steps[i]
         if step.start == 0.0:
-            position, attitude, _ = state_at(nav.motion, step.piece, 0.0)
-            note_exceedances(watch, runs, exposure, brightest, position, attitude)
+            _watch_at(watch, runs, nav, exposure, brightest, step.piece, 0.0)
         navigate(runs, nav, nominal, i, i + 1)
-        position, attitude, _ = state_at(nav.motion, step.piece, step.start + step.length)
-        note_exceedances(watch, runs, exposure, brightest, position, attitude)
+        _watch_at(watch, runs, nav, exposure, brightest, step.piece, step.start + step.length)
+
+
+@inner
+def _watch_at(
+    watch: Watch,
+    runs: Runs,
+    nav: Filter,
+    exposure: Exposure,
+    brightest: float,
+    piece: int,
+    time: float,
+) -> None:
+    position, state = state_at(nav.motion, piece, time)[0], kinematics_at(nav.motion, piece, time)
+    note_exceedances(watch, runs, exposure, brightest, position, state)
 
 
 @inner
@@ -157,7 +176,9 @@ def _tally(
         _add(sums.pose[i, k], error[k])
         _add(sums.pose[i, 3 + k], wrap(pose[3 + k] - angles[k]))
     for r in range(len(exposure.radars)):
-        pd = pd_of_run(watch, runs, exposure, run, r, vector_of(pose))
+        pd = pd_of_run(
+            watch, runs, exposure, run, r, vector_of(pose), vector_of(predicted.right[i])
+        )
         expected, out = predicted.detection[i, r], sums.detection[i, r]
         _add(out, pd - expected[0])
         out[OVER_THRESHOLD] += pd >= exposure.threshold

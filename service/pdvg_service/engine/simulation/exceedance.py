@@ -11,14 +11,16 @@ import numpy as np
 
 from pdvg_service.engine.analysis.risk import Exposure
 from pdvg_service.engine.compiled.jit import inner
-from pdvg_service.engine.compiled.quaternion import from_euler, to_matrix
+from pdvg_service.engine.compiled.quaternion import Quaternion, from_euler, to_euler, to_matrix
 from pdvg_service.engine.compiled.references import by_reference
-from pdvg_service.engine.compiled.vectors import Vector, dot, plus, vector_of
+from pdvg_service.engine.compiled.vectors import ZERO, Vector, dot, plus, vector_of
 from pdvg_service.engine.models.cross_sections.interface import Patch, Pattern, direction_at
 from pdvg_service.engine.models.cross_sections.pattern import cross_section, cross_section_bounds
 from pdvg_service.engine.models.detector import detection_probability, snr_for
+from pdvg_service.engine.models.kinematics import Kinematics
 from pdvg_service.engine.models.radar import MIN_COS_ELEVATION, MIN_RANGE, sight
 from pdvg_service.engine.models.states import POSITION
+from pdvg_service.engine.models.tracking import across_track
 from pdvg_service.engine.simulation.strapdown import Runs, attitude_of, error_of
 from pdvg_service.engine.types.arrays import Bools, Floats, Records, record_type
 
@@ -35,6 +37,9 @@ class Watch(NamedTuple):
     """(runs, r) each run's own position and `snr_scale` of each radar."""
     spreads: Records
     """(r,)"""
+    offsets: Floats
+    """(runs, 5) each run's tracking error: to the right, down, and in roll, pitch and yaw. There
+    are no rows if the aircraft has none."""
     exceeded: Bools
     """(runs,) whose P_D has reached the threshold for any radar."""
 
@@ -45,15 +50,16 @@ def threshold_snrs(exposure: Exposure) -> Floats:
     return np.array([snr_for(one, exposure.threshold) for one in thresholds])
 
 
-def watch_for(drawn: Records, nominal: Records, snrs: Floats) -> Watch:
-    """From a batch's (runs, r) radars, the (r,) nominal ones, and their `threshold_snrs`."""
+def watch_for(drawn: Records, nominal: Records, snrs: Floats, tracking: Floats) -> Watch:
+    """From a batch's (runs, r) radars, the (r,) nominal ones, their `threshold_snrs`, and its
+    runs' tracking errors."""
     spreads = np.empty(len(nominal), _SPREAD)
     offsets = drawn["position"] - nominal["position"]
     spreads["farthest"] = np.linalg.norm(offsets, axis=2).max(axis=0)
     always = np.full(len(snrs), math.inf)
     fourth_power = np.divide(drawn["snr_scale"].max(axis=0), snrs, out=always, where=snrs > 0)
     spreads["reach"] = (1 + _ROUNDING) * fourth_power**0.25
-    return Watch(drawn, spreads, np.zeros(len(drawn), dtype=np.bool_))
+    return Watch(drawn, spreads, tracking, np.zeros(len(drawn), dtype=np.bool_))
 
 
 @inner
@@ -71,14 +77,14 @@ def note_exceedances(
     exposure: Exposure,
     brightest: float,
     position: Vector,
-    attitude: Vector,
+    state: Kinematics,
 ) -> None:
-    """At one instant, whose nominal position and Euler angles these are."""
-    nominal = from_euler(attitude)
+    """At one instant, whose nominal position and motion these are."""
+    nominal, right = from_euler(state.attitude), across_track(state)
     squared_drift, alignment, watched = 0.0, 1.0, 0
     for run in range(len(watch.exceeded)):
         if not watch.exceeded[run]:
-            error, q = error_of(runs, run, POSITION), attitude_of(runs, run)
+            error, q = _displacement_of(watch, runs, run, right), _attitude_of(watch, runs, run)
             cosine = q[0] * nominal[0] + q[1] * nominal[1] + q[2] * nominal[2] + q[3] * nominal[3]
             squared_drift = max(squared_drift, dot(error, error))
             alignment, watched = min(alignment, abs(cosine)), watched + 1
@@ -101,16 +107,36 @@ def note_exceedances(
             continue
         for run in range(len(watch.exceeded)):
             if not watch.exceeded[run]:
-                pd = pd_of_run(watch, runs, exposure, run, r, position)
+                pd = pd_of_run(watch, runs, exposure, run, r, position, right)
                 watch.exceeded[run] = pd >= exposure.threshold
 
 
 @inner
 def pd_of_run(
-    watch: Watch, runs: Runs, exposure: Exposure, run: int, r: int, position: Vector
+    watch: Watch, runs: Runs, exposure: Exposure, run: int, r: int, position: Vector, right: Vector
 ) -> float:
-    """The full P_D, from the run's estimated pose and its own radar, at a nominal position."""
-    estimated = plus(position, -1.0, error_of(runs, run, POSITION))
-    to_ned = to_matrix(attitude_of(runs, run))
+    """The full P_D, from the run's estimated pose and its own radar, at a nominal position.
+    `right` is the unit vector across the track there."""
+    estimated = plus(position, 1.0, _displacement_of(watch, runs, run, right))
+    to_ned = to_matrix(_attitude_of(watch, runs, run))
     snr = sight(exposure.pattern, watch.radars[run, r], estimated, to_ned).snr
     return detection_probability(exposure.radars[r].voltage_threshold, snr)
+
+
+@inner
+def _displacement_of(watch: Watch, runs: Runs, run: int, right: Vector) -> Vector:
+    """From the nominal position, by a run's navigation and tracking errors."""
+    moved = plus(ZERO, -1.0, error_of(runs, run, POSITION))
+    if not len(watch.offsets):
+        return moved
+    offsets = watch.offsets[run]
+    return plus(plus(moved, offsets[0], right), offsets[1], (0.0, 0.0, 1.0))
+
+
+@inner
+def _attitude_of(watch: Watch, runs: Runs, run: int) -> Quaternion:
+    if not len(watch.offsets):
+        return attitude_of(runs, run)
+    return from_euler(
+        plus(to_euler(attitude_of(runs, run)), 1.0, vector_of(watch.offsets[run, 2:]))
+    )

@@ -18,6 +18,7 @@ from pdvg_service.engine.filter.snapshot import (
     pose_covariances,
     poses,
 )
+from pdvg_service.engine.filter.tracking import across_tracks, without_tracking
 from pdvg_service.engine.simulation.ensemble import (
     OVER_LINEAR,
     OVER_QUANTILE,
@@ -76,8 +77,9 @@ def run_monte_carlo(
         cut_short = runs * steps_of_a_run(nav, whole) > MAX_RUN_STEPS
         stops = stops if cut_short else whole
     with control.stage("samples"):
-        predicted, predicted_pd_sigma = _predict(evaluator, samples)
-        predicted_pose_sigma = np.sqrt(np.einsum("nii->ni", pose_covariances(samples)))
+        predicted, predicted_pd_sigma = _predict(evaluator, nav, samples)
+        of_navigation = pose_covariances(without_tracking(nav, samples))
+        predicted_pose_sigma = np.sqrt(np.einsum("nii->ni", of_navigation))
         require_finite("The predicted error", predicted_pose_sigma, predicted_pd_sigma)
 
     with control.stage("simulation"), ThreadPoolExecutor(threads, "pdvg-simulation") as pool:
@@ -172,7 +174,7 @@ def _check_work(runs: int, steps: float, detections_of_a_run: int) -> None:
             )
 
 
-def _predict(evaluator: Evaluator, samples: Records) -> tuple[Prediction, Floats]:
+def _predict(evaluator: Evaluator, nav: Filter, samples: Records) -> tuple[Prediction, Floats]:
     """And the (r, n) sigma of P_D."""
     linear, quantile = (
         detections(evaluator.exposure._replace(measure=measure), samples, evaluator.control)
@@ -180,7 +182,8 @@ def _predict(evaluator: Evaluator, samples: Records) -> tuple[Prediction, Floats
     )
     detection = np.empty((len(samples), len(linear), 3))
     detection.T[:] = linear["pd"], linear["risk"], quantile["risk"]
-    return Prediction(poses(samples), detection), linear["pd_sigma"].copy()
+    rights = across_tracks(nav, samples["time"])
+    return Prediction(poses(samples), rights, detection), linear["pd_sigma"].copy()
 
 
 def _sigma(sums: Floats, runs: int) -> Floats:

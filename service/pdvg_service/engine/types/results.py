@@ -33,6 +33,26 @@ class Violation:
 
 
 @dataclass(frozen=True, eq=False)
+class TightestPlace:
+    """Where a path has least to spare over the clearance that it needs, or falls furthest short."""
+
+    subject: str
+    time: float
+    position: Floats
+    """(3,)"""
+    distance: float
+    required: float
+
+
+@dataclass(frozen=True, eq=False)
+class ClearanceSeries:
+    distance: Floats
+    """(n,) to the boundary from which the path has least to spare, as is `required`."""
+    required: Floats
+    tightest: TightestPlace
+
+
+@dataclass(frozen=True, eq=False)
 class Evaluation:
     valid: bool
     length: float
@@ -63,6 +83,8 @@ class Evaluation:
     error_state: Floats | None
     """(n, s, s) for the s error states."""
     state_names: tuple[str, ...] = ()
+    clearance: ClearanceSeries | None = None
+    clearance_warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

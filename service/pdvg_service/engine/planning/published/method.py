@@ -12,6 +12,7 @@ from pdvg_service.engine.planning.draft import STOP, Draft, leg_lengths, norms
 from pdvg_service.engine.planning.failures import blocked, ends_first, iteration_limit, no_route
 from pdvg_service.engine.planning.free_space import FreeSpace, free_space_of
 from pdvg_service.engine.planning.problem import Problem
+from pdvg_service.engine.planning.published.clearance import clearance_guards
 from pdvg_service.engine.planning.published.polygons import grow_polygons, initial_polygons
 from pdvg_service.engine.planning.published.shortest_path import shortest_path
 from pdvg_service.engine.planning.trial import Trial
@@ -51,7 +52,8 @@ def plan_published(problem: Problem) -> tuple[Trial, tuple[Region, ...]]:
             shapes = [shape_of(region) for region in regions]
             _check_stops_are_outside(problem, regions, shapes)
             control.check()
-            space = free_space_of(problem.airspace.free, shapes + guards)
+            gone_round = len(problem.obstacles)
+            space = free_space_of(problem.airspace.free, shapes + guards + problem.obstacles)
             control.check()
             path = shortest_path(problem.stops, space, control)
             draft = _smoothed(problem, path, flown_through) if path else None
@@ -60,6 +62,9 @@ def plan_published(problem: Problem) -> tuple[Trial, tuple[Region, ...]]:
         trial, previous = problem.judge.fly(draft), draft
         if confirmed := problem.submit(trial):
             return confirmed, regions
+        if len(problem.obstacles) > gone_round:
+            violated, previous = [incursion.subject for incursion in trial.incursions], None
+            continue
         if vias := _vias_cutting_regions(trial):
             flown_through += vias
             if max(Counter(via.tobytes() for via in flown_through).values()) > _MOST_SPLITS:
@@ -67,7 +72,7 @@ def plan_published(problem: Problem) -> tuple[Trial, tuple[Region, ...]]:
             continue
         grow_polygons(problem, trial, polygons, iteration)
         radars = problem.radar_names(trial.radars_over(problem.judge.trial_limit))
-        new_guards = _guards(problem, trial, space)
+        new_guards = clearance_guards(problem, trial) or _guards(problem, trial, space)
         violated = radars + [incursion.subject for incursion in trial.incursions]
         if not radars and not new_guards:
             raise no_route(problem, regions, violated)

@@ -7,6 +7,7 @@ import numpy as np
 from pdvg_service.engine.planning.displacements import SHORTEST_LEG, courses
 from pdvg_service.engine.planning.problem import Problem
 from pdvg_service.engine.planning.refined.constraints.boundary import boundary_constraints
+from pdvg_service.engine.planning.refined.constraints.clearance import clearance_constraints
 from pdvg_service.engine.planning.refined.constraints.fixes import fix_constraints
 from pdvg_service.engine.planning.refined.constraints.linearised import Constraints
 from pdvg_service.engine.planning.refined.constraints.risk import risk_constraints
@@ -29,7 +30,8 @@ def route_constraints(
     displaced copies. A copy moves with the route, so they apply to the route's own waypoints.
     """
     risks, drift = risk_constraints(problem, trial, target)
-    boundary, for_tolerance = boundary_constraints(problem, trial), []
+    boundary = [*boundary_constraints(problem, trial), *clearance_constraints(problem, trial)]
+    for_tolerance = []
     if tolerance:
         ahead = courses(trial.legs)
         right = ahead[:, ::-1] * [-1.0, 1.0]

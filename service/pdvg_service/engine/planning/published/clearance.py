@@ -1,0 +1,46 @@
+"""Guards that push the published method's path away from walls that it has passed too closely."""
+
+import math
+
+import numpy as np
+import shapely
+
+from pdvg_service.engine.airspace.edges import Shape
+from pdvg_service.engine.planning.draft import circle, norms
+from pdvg_service.engine.planning.problem import Problem
+from pdvg_service.engine.planning.trial import Trial
+from pdvg_service.engine.types.arrays import Floats
+
+_SIDES = 32
+_OVERSHOOT = 0.01
+"""The share of the required distance that a guard adds, since a longer route drifts further."""
+
+
+def clearance_guards(problem: Problem, trial: Trial) -> list[Shape]:
+    """For each pinch that is too tight, a disc round the wall's point that moves the legs out by
+    what is lacking. Measuring from the legs allows for a fillet that cuts inside them."""
+    pinches, guards = trial.pinches, []
+    legs = shapely.linestrings(trial.draft.points)
+    for i in np.flatnonzero(pinches.slacks < 0):
+        foot, required = pinches.feet[i], pinches.required[i]
+        radius = max(shapely.distance(legs, shapely.points(foot)) - pinches.slacks[i], required)
+        radius += _OVERSHOOT * required + problem.standoff
+        guard = _disc(foot, radius)
+        if shapely.intersects_xy(guard, *problem.stops.T).any():
+            guard = _spur(problem.stops, foot, foot - radius * pinches.toward[i])
+        guards.append(guard)
+    return guards
+
+
+def _disc(centre: Floats, radius: float) -> Shape:
+    return shapely.polygons(circle(centre, radius / math.cos(math.pi / _SIDES), _SIDES))
+
+
+def _spur(stops: Floats, foot: Floats, tip: Floats) -> Shape:
+    """In place of a disc that would cover a stop, at which the drift may be far less: a thin guard
+    that reaches as far. It is empty if even that would cover one."""
+    length = math.dist(foot, tip)
+    radius = min(norms(stops - tip).min(), length) / 4
+    head = _disc(tip + radius * (foot - tip) / length, radius)
+    spur = shapely.convex_hull(shapely.geometrycollections([head, shapely.points(foot)]))
+    return shapely.Polygon() if shapely.intersects_xy(spur, *stops.T).any() else spur
