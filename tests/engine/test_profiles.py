@@ -17,7 +17,7 @@ from pdvg_service.engine.types.errors import RouteNotFlyable
 from pdvg_service.engine.types.inputs import Route, Sampling
 from pdvg_service.engine.types.scenario import Scenario, Wind
 from tests.engine.plain import G
-from tests.engine.support import AIRCRAFT, DRONE, box
+from tests.engine.support import AIRCRAFT, DRONE, box, example, points, reference, run
 
 LEVEL = replace(DRONE, pitch=0.0)
 BANK_LIMIT = np.arctan(DRONE.speed**2 * DRONE.max_curvature / G)
@@ -190,6 +190,17 @@ def test_long_legs_stay_steady_and_agree_with_the_plain_filter():
     plain = dense.covariances(navigation, flight, works, times)
     sigmas = [np.sqrt(np.diagonal(p, axis1=1, axis2=2)) for p in (found, plain)]
     assert_allclose(*sigmas, rtol=2e-3)
+
+
+@pytest.mark.parametrize("name", ["corridor-industrial", "six-radar"])
+def test_a_breath_of_wind_gives_the_answers_of_still_air(name):
+    scenario, waypoints = example(name)[0], points(reference(name)["route"]["waypoints"])
+    windy = replace(scenario, aircraft=in_wind(scenario.aircraft, 1e-9, 50))
+    times = np.linspace(0, fly(scenario.aircraft, route(waypoints)).duration - 1, 200)
+    found, wanted = (run(each, waypoints, times=times) for each in (windy, scenario))
+    assert_allclose(found.pose, wanted.pose, atol=2e-3)
+    assert_allclose(found.pd_sigma, wanted.pd_sigma, rtol=2e-3)
+    assert found.peak.risk == pytest.approx(wanted.peak.risk, rel=1e-3)
 
 
 def test_a_profile_that_does_not_vary_is_the_level_flight():

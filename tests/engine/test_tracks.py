@@ -7,13 +7,15 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.interpolate import CubicSpline
 
+from pdvg_service.engine.models.cross_sections.ellipsoid import EllipsoidRcs
 from pdvg_service.engine.models.navigation import INDUSTRIAL_IMU, Navigation
 from pdvg_service.engine.trajectory import fly
 from pdvg_service.engine.trajectory.sampled import fly_samples
 from pdvg_service.engine.trajectory.tracks.fitting import fit_track
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.inputs import Trajectory
-from pdvg_service.engine.types.scenario import Scenario
+from pdvg_service.engine.types.scenario import BOLTZMANN, Scenario
+from tests.engine.plain import G
 from tests.engine.support import AIRCRAFT, DRONE, radar, random_flight, run
 from tests.engine.test_profiles import (
     BANK_LIMIT,
@@ -136,6 +138,31 @@ def test_noise_is_estimated_and_smoothed_out(horizontal, vertical):
     )
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_bursts_of_late_and_stale_fixes_are_not_taken_for_turns(seed):
+    rng, times = np.random.default_rng(seed), np.arange(900.0)
+    delays = rng.normal(0, 0.03, len(times))
+    for start in range(50, 850, 80):
+        delays[start : start + rng.integers(2, 12)] += rng.uniform(0.5, 2.0)
+    angle = 150 * (times - delays) / 12e3
+    flight = fly(AIRCRAFT, track(times, 12e3 * np.sin(angle), 12e3 * (1 - np.cos(angle))))
+    bank = np.arctan(150**2 / 12e3 / G)
+    assert np.abs(flight.states(times[20:-20])[:, 3] - bank).max() < np.radians(3)
+
+
+def test_a_track_that_is_noisy_for_only_a_fifth_of_its_length_is_smoothed_and_warned_of():
+    times = np.arange(1000.0)
+    east = np.random.default_rng(3).normal(0, 2, len(times)) * (np.abs(times - 500) < 100)
+    flight = fly(LEVEL, track(times, 20 * times, east))
+    assert np.abs(sampled(flight)[1][:, 3]).max() < np.radians(2)
+    assert ["horizontal noise" in text for text in flight.warnings] == [True]
+
+
+def test_a_short_log_with_two_fixes_a_millisecond_apart_does_not_overshoot():
+    flight = fly(LEVEL, track([0, 0.001, 2, 4], [0, 0.02, 40, 80], [0, 3, 0, 0]))
+    assert np.abs(sampled(flight)[1][:, 1]).max() < 15
+
+
 def test_each_stated_noise_frees_only_its_own_axes():
     times = np.arange(100.0)
     noise = np.random.default_rng(1).normal(0, 1, (3, 100))
@@ -205,16 +232,34 @@ def spoiled(rng, times, flight):
     return Trajectory(times[kept], position[kept]), causes
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_a_spoiled_log_keeps_its_peak_risk_or_is_warned_of(seed):
-    scenario, waypoints = random_flight(seed)
+def spoiled_case(seed):
+    """The true and the found peak risk, and whether a warning names a cause. The radar is just
+    strong enough to matter, and the cross section depends sharply on the attitude."""
     rng = np.random.default_rng(seed)
-    flight = fly(DRONE, route(waypoints))
-    times = np.append(np.arange(0, flight.duration - 0.5, 1.0), flight.duration)
+    scenario, waypoints = random_flight(seed)
+    aircraft = replace(DRONE, rcs=EllipsoidRcs(0.25, 0.12, 0.18))
+    bearing = rng.uniform(0, 2 * np.pi)
+    site = waypoints[1] + 7e3 * np.array([np.cos(bearing), np.sin(bearing)])
+    scenario = replace(scenario, aircraft=aircraft, radars=(radar(*site, 1e-9),))
+    seen = run(scenario, waypoints)
+    ranges = np.linalg.norm(seen.pose[:, :3] - scenario.radars[0].position, axis=1)
+    constant = 11 * BOLTZMANN / (seen.rcs[0] / ranges**4).max()
+    scenario = replace(scenario, radars=(radar(*site, constant),))
+
+    flight = fly(aircraft, route(waypoints))
+    times = np.append(np.arange(0, flight.duration - 0.25, 0.5), flight.duration)
     log, causes = spoiled(rng, times, flight)
     true, found = (run(scenario, path, count=3).peak.risk for path in (waypoints, log))
-    warnings = " ".join(fly(DRONE, log).warnings)
-    assert found == pytest.approx(true, rel=0.15) or any(cause in warnings for cause in causes)
+    warnings = " ".join(fly(aircraft, log).warnings)
+    return true, found, any(cause in warnings for cause in causes)
+
+
+def test_a_spoiled_log_keeps_its_peak_risk_or_is_warned_of():
+    true, found, warned = np.array([spoiled_case(seed) for seed in range(40)]).T
+    near = np.abs(found / true - 1) <= 0.15
+    assert ((true > 0.01) & (true < 0.9)).all()
+    assert np.flatnonzero(~near & (warned == 0)).tolist() == []
+    assert near.mean() > 0.75  # Warning of everything would not do.
 
 
 def test_a_long_noisy_track_takes_few_more_pieces_than_samples():

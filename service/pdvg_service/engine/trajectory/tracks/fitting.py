@@ -6,7 +6,12 @@ import numpy as np
 
 from pdvg_service.engine.models.earth import GRAVITY
 from pdvg_service.engine.trajectory.tracks.interpolation import Agility, Curve, through
-from pdvg_service.engine.trajectory.tracks.noise import estimate_noise, find_gaps, find_outliers
+from pdvg_service.engine.trajectory.tracks.noise import (
+    estimate_noise,
+    find_gaps,
+    find_outliers,
+    noise_factors,
+)
 from pdvg_service.engine.trajectory.tracks.smoothing import smooth
 from pdvg_service.engine.types.arrays import Bools, Floats
 from pdvg_service.engine.types.control import Control
@@ -76,11 +81,13 @@ def fit_track(aircraft: Aircraft, trajectory: Trajectory, control: Control) -> F
     for part, found, stated in zip(parts, estimated, given, strict=True):
         sigma = found if stated is None else stated
         values = points[:, part] - origin[part]
+        agility = turning if part == HORIZONTAL else _VERTICAL_AGILITY
         if _SHAKE * sigma / usual**2 > _NEGLIGIBLE_ACCELERATION or stated:
-            values = smooth(times, values, kept_gaps, sigma, control)
+            factors = noise_factors(times, values, kept_gaps, max(sigma, found))
+            hardest = max(agility.acceleration, _VERTICAL_AGILITY.acceleration)
+            values = smooth(times, values, sigma, factors, hardest, control)
         else:
             sigma = 0.0
-        agility = turning if part == HORIZONTAL else _VERTICAL_AGILITY
         curves.append(through(times, values, sigma, agility))
         noise.append(sigma)
         control.check()

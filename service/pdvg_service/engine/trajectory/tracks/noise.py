@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, median_filter
+from scipy.ndimage import convolve1d, maximum_filter1d, median_filter, percentile_filter
 
 from pdvg_service.engine.types.arrays import Bools, Floats
 
@@ -26,6 +26,12 @@ _MEDIAN_OF_NORMAL = 0.6745
 """The median size of a normal variable of unit sigma."""
 _TRIMMED_AT = 4.0
 """Sigmas beyond which a difference counts as a manoeuvre or an outlier, and not as noise."""
+_CLEAN = 0.01
+"""Metres of scatter under which a part of a track counts as clean."""
+_LONGEST_MANOEUVRE = 101
+"""Samples. A track that is rough for longer than this is noisy there."""
+_BURST = 11
+"""How many differences measure the noise of a neighbourhood."""
 _COARSEST_ROUNDING = 35.0
 """Metres. Altitudes are reported in steps of up to 100 ft."""
 _FINEST_ROUNDING = 1e-4
@@ -46,10 +52,25 @@ def find_gaps(time: Floats, shortest: float) -> Bools:
 
 def estimate_noise(time: Floats, values: Floats, gaps: Bools) -> float:
     """The sigma of the noise in each of (n, k) values, or 0 if there are too few to tell."""
-    scatter = _scatter(time, values, gaps)
+    sizes, usable = _differences(time, values, gaps)
+    scatter = _scatter(sizes[usable])
     step = max(_rounding_step(time, column, gaps) for column in values.T)
     # Rounding errs evenly across a step. The scatter shows less of it where steps are rare.
     return max(scatter, step / math.sqrt(12))
+
+
+def noise_factors(time: Floats, values: Floats, gaps: Bools, sigma: float) -> Floats:
+    """For each sample, how many times noisier than `sigma` its neighbourhood is, and 1 at least.
+
+    The errors of a real log come in bursts, which a smoother would otherwise take for manoeuvres.
+    """
+    sizes, usable = _differences(time, values, gaps)
+    if not usable.any():
+        return np.ones(len(time))
+    squares = np.pad(np.where(usable, sizes, 0.0) ** 2, _ORDER // 2, mode="edge")
+    local = np.sqrt(convolve1d(squares, np.full(_BURST, 1 / _BURST)))
+    factors: Floats = np.maximum(local / sigma, 1.0)
+    return factors
 
 
 def find_outliers(
@@ -96,12 +117,29 @@ def _beyond(offsets: Floats, allowance: Floats) -> Floats:
     return sizes
 
 
-def _scatter(time: Floats, values: Floats, gaps: Bools) -> float:
-    """From divided differences, each scaled so that white noise of unit sigma gives it a unit
-    sigma. Those that span a gap, or over which the aircraft is parked, are left out."""
-    count = len(time) - _ORDER
-    if count < _FEWEST_DIFFERENCES:
+def _scatter(sizes: Floats) -> float:
+    """The sigma of the noise, from the sizes of the usable differences."""
+    if len(sizes) < _FEWEST_DIFFERENCES:
         return 0.0
+    # The errors of rounding repeat, and can cancel exactly in a difference, but not in three.
+    loudest = maximum_filter1d(sizes, 3)
+    rough = min(
+        np.median(sizes) / _MEDIAN_OF_NORMAL, _QUIET_ALLOWANCE * np.quantile(loudest, _QUIET_SHARE)
+    )
+    if rough < _CLEAN and len(sizes) > _LONGEST_MANOEUVRE:
+        # Part of the track is clean. The rest is noisy if it is never quiet for a long time.
+        quiet = percentile_filter(loudest, 100 * _QUIET_SHARE, _LONGEST_MANOEUVRE)
+        noisy = sizes[quiet > _CLEAN]
+        if len(noisy) > _LONGEST_MANOEUVRE // 2:
+            sizes, rough = noisy, np.median(noisy) / _MEDIAN_OF_NORMAL
+    return float(np.sqrt(np.mean(sizes[sizes <= _TRIMMED_AT * rough] ** 2)))
+
+
+def _differences(time: Floats, values: Floats, gaps: Bools) -> tuple[Floats, Bools]:
+    """The size of the divided difference over each run of samples, scaled so that white noise of
+    unit sigma gives it a unit sigma, and which of them are usable. Those that span a gap, or over
+    which the aircraft is parked, are not."""
+    count = max(len(time) - _ORDER, 0)
     windows = [slice(j, j + count) for j in range(_ORDER + 1)]
     span = time[windows[-1]] - time[windows[0]]
     differences, squares = np.zeros((count, values.shape[1])), np.zeros(count)
@@ -116,14 +154,8 @@ def _scatter(time: Floats, values: Floats, gaps: Bools) -> float:
         squares += weight**2
         moving |= offsets.any(axis=1)
     run = np.append(0, np.cumsum(gaps))
-    usable = moving & (run[windows[0]] == run[windows[-1]])
-    if usable.sum() < _FEWEST_DIFFERENCES:
-        return 0.0
-    sizes = np.sqrt((differences[usable] ** 2).mean(axis=1) / squares[usable])
-    # The errors of rounding repeat, and can cancel exactly in a difference, but not in three.
-    quiet = np.quantile(maximum_filter1d(sizes, 3), _QUIET_SHARE)
-    rough = min(np.median(sizes) / _MEDIAN_OF_NORMAL, _QUIET_ALLOWANCE * quiet)
-    return float(np.sqrt(np.mean(sizes[sizes <= _TRIMMED_AT * rough] ** 2)))
+    sizes = np.sqrt((differences**2).mean(axis=1) / squares)
+    return sizes, moving & (run[windows[0]] == run[windows[-1]])
 
 
 def _rounding_step(time: Floats, values: Floats, gaps: Bools) -> float:

@@ -38,6 +38,11 @@ _FIRST_WIDTH, _NARROWEST_WIDTH = 1.5, 0.3
 """Sample intervals. The smoother averages over a time of about (σ² h / q) to the power 1/6."""
 _WIDEST_WIDTH = 20.0
 """Seconds, or three sample intervals if that is longer."""
+_RESOLVED_SIGMAS = 8.0
+"""The smoother is never narrower than the time t in which the hardest manoeuvre makes a t² this
+many sigmas. Anything quicker that stands out of the noise is an error lasting several samples."""
+_LONGEST_BRIDGED = 60.0
+"""Seconds. The samples on the two sides of a longer gap are smoothed apart."""
 _POOLED_SAMPLES, _POOLED_TIME = 3, 2.0
 """The evidence for an interval's density is pooled over this many samples, or seconds if more."""
 _UNKNOWN_POSITION = 1e6
@@ -48,16 +53,25 @@ _UNKNOWN_ACCELERATION = 100.0
 _FINEST_NOISE = 1e-6
 """As a share of how far the unknown speed and acceleration move the aircraft in one interval. A
 finer noise would be lost in the rounding of the filter's covariance."""
-_FARTHEST_SIGMAS = 10.0
+_FARTHEST_SIGMAS = 1000.0
 """No sample is moved farther. This is for a clock so uneven that the filter loses its digits."""
 
 _PREDICTION = record_type(state=(3,), covariance=(3, 3), innovation=(), innovation_variance=())
 """What the filter knew of a sample before it used it."""
 
 
-def smooth(time: Floats, values: Floats, gaps: Bools, sigma: float, control: Control) -> Floats:
-    """(n, k) values with noise of this sigma taken out. Each run between gaps is on its own."""
+def smooth(
+    time: Floats,
+    values: Floats,
+    sigma: float,
+    factors: Floats,
+    acceleration: float,
+    control: Control,
+) -> Floats:
+    """(n, k) values with their noise taken out. Each sample's is `sigma` times its factor.
+    `acceleration` is that of the aircraft's hardest manoeuvre."""
     steps = np.diff(time)
+    gaps = steps > _LONGEST_BRIDGED
     if gaps.all():
         return values
     usual = float(np.median(steps[~gaps]))
@@ -68,23 +82,26 @@ def smooth(time: Floats, values: Floats, gaps: Bools, sigma: float, control: Con
         [max(_WIDEST_WIDTH, 3 * usual), _FIRST_WIDTH * usual, _NARROWEST_WIDTH * usual]
     )
     least, first, most = sigma**2 * usual / widths**6
+    sigmas = sigma * factors
+    resolvable = np.sqrt(_RESOLVED_SIGMAS * sigmas[1:] / acceleration)
+    most = np.clip(sigmas[1:] ** 2 * usual / resolvable**6, least, most)
     pooled = max(_POOLED_SAMPLES, round(_POOLED_TIME / usual)) | 1
 
     columns = np.ascontiguousarray(values.T)
-    smoothed, densities = np.empty_like(columns), np.full(len(steps), first)
-    predictions = np.empty(len(time), _PREDICTION)
+    smoothed, densities = np.empty_like(columns), np.minimum(first, most)
+    predictions, variances = np.empty(len(time), _PREDICTION), sigmas**2
     for _ in range(_ROUNDS):
         control.check()
         evidence = np.zeros((2, len(steps)))
         for column, result in zip(columns, smoothed, strict=True):
-            _filter(steps, gaps, densities, column, sigma**2, speed_variance, predictions)
+            _filter(steps, gaps, densities, column, variances, speed_variance, predictions)
             _smooth(steps, gaps, predictions, result, evidence)
         found, expected = _pooled(evidence * densities, pooled)
         change = np.divide(found, _EVIDENCE * expected, out=np.ones(len(steps)), where=expected > 0)
         change = np.clip(change, 1 / _LARGEST_CHANGE, _LARGEST_CHANGE)
         # Unpooled, the densities gather in single intervals, and the bank overshoots there.
         densities = np.clip(_pooled(densities * change, pooled), least, most)
-    farthest = _FARTHEST_SIGMAS * sigma
+    farthest = _FARTHEST_SIGMAS * sigmas[:, None]
     return values + np.clip(np.nan_to_num(smoothed.T - values), -farthest, farthest)
 
 
@@ -134,19 +151,19 @@ def _filter(
     gaps: Bools,
     densities: Floats,
     values: Floats,
-    variance: float,
+    variances: Floats,
     speed_variance: float,
     predictions: Records,
 ) -> None:
-    unknown = (
-        (_UNKNOWN_POSITION * variance, 0.0, 0.0),
-        (0.0, speed_variance, 0.0),
-        (0.0, 0.0, _UNKNOWN_ACCELERATION),
-    )
-    state, covariance = ZERO, unknown
-    for i in range(len(values)):
+    state, covariance = ZERO, (ZERO, ZERO, ZERO)
+    for i, variance in enumerate(variances):
         if i == 0 or gaps[i - 1]:
-            state, covariance = (values[i], 0.0, 0.0), unknown
+            state = values[i], 0.0, 0.0
+            covariance = (
+                (_UNKNOWN_POSITION * variance, 0.0, 0.0),
+                (0.0, speed_variance, 0.0),
+                (0.0, 0.0, _UNKNOWN_ACCELERATION),
+            )
         else:
             transition, noise = _transition(steps[i - 1]), _unit_noise(steps[i - 1])
             state = apply(transition, state)
