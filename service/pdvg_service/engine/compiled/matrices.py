@@ -22,7 +22,7 @@ from pdvg_service.engine.compiled.simd import (
     unrolled,
     zeros,
 )
-from pdvg_service.engine.types.arrays import Floats
+from pdvg_service.engine.types.arrays import Floats, Ints
 
 MAX_WIDTH = 64
 """`nonzeros` marks the entries of a vector by the bits of one integer."""
@@ -173,3 +173,21 @@ def multiply(a: Floats, b: Floats, product: Floats) -> None:
             store(product, (i + 1, c), second)
             store(product, (i + 2, c), third)
             store(product, (i + 3, c), fourth)
+
+
+@unrolled
+def mark_nonzeros(matrix: Floats, pattern: Ints) -> None:
+    """Fills in the `nonzeros` of each row, for `multiply_sparse`."""
+    for i in range(len(matrix)):
+        pattern[i] = nonzeros(matrix[i])
+
+
+@unrolled
+def multiply_sparse(a: Floats, pattern: Ints, b: Floats, product: Floats) -> None:
+    """product = a @ b, for an `a` that has only a few entries in each row."""
+    for c in range(0, len(a), LANES):
+        for i in range(len(a)):
+            combined = zeros()
+            for k in set_bits(pattern[i]):
+                combined = combined + a[i, k] * load(b, (k, c))
+            store(product, (i, c), combined)

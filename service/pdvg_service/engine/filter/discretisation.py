@@ -22,7 +22,10 @@ from pdvg_service.engine.compiled.matrices import (
     aligned_zeros,
     clear,
     copy,
+    mark_nonzeros,
     multiply,
+    multiply_sparse,
+    scale_into,
     set_identity,
     symmetrise,
     transpose_into,
@@ -34,7 +37,7 @@ from pdvg_service.engine.filter.kalman import Scratch, cushion, propagate
 from pdvg_service.engine.models.earth import GRAVITY
 from pdvg_service.engine.models.inertial import fill_motion_blocks
 from pdvg_service.engine.models.kinematics import Kinematics, kinematics_of
-from pdvg_service.engine.types.arrays import Floats
+from pdvg_service.engine.types.arrays import Floats, Ints
 
 _TOLERANCE = 1e-7
 """The error of a series, relative to the last term that the chain of integrators needs."""
@@ -93,9 +96,17 @@ def _chain_and_rate(constant_f: bytes, width: int) -> tuple[int, float]:
 @inner
 def set_motion(dynamics: Dynamics, state: Kinematics, scratch: Scratch) -> None:
     fill_motion_blocks(state, dynamics.f, dynamics.g)
-    transpose_into(dynamics.g, scratch.transposed)
-    multiply(dynamics.q, scratch.transposed, scratch.product)
-    multiply(dynamics.g, scratch.product, dynamics.density)
+    _fill_density(dynamics.g, dynamics.q, dynamics.density, scratch.pattern, scratch.transposed)
+
+
+@unrolled
+def _fill_density(g: Floats, q: Floats, density: Floats, pattern: Ints, weighted: Floats) -> None:
+    """W = G (Q Gᵀ). The noises are independent, so Q is diagonal."""
+    transpose_into(g, weighted)
+    for j in range(len(q)):
+        scale_into(q[j, j], weighted[j], weighted[j])
+    mark_nonzeros(g, pattern)
+    multiply_sparse(g, pattern, weighted, density)
 
 
 @inner
@@ -154,8 +165,9 @@ def _sum_transition(f: Floats, h: float, terms: int, transition: Floats, scratch
     product, identity = scratch.product, scratch.start
     set_identity(identity)
     copy(identity, transition)
+    mark_nonzeros(f, scratch.pattern)
     for k in range(terms, 0, -1):
-        multiply(f, transition, product)
+        multiply_sparse(f, scratch.pattern, transition, product)
         add_matrices(identity, h / k, product, transition)
 
 
@@ -164,19 +176,29 @@ def _sum_covariance(
     f: Floats, density: Floats, h: float, terms: int, covariance: Floats, scratch: Scratch
 ) -> None:
     """By Horner's rule: X ← P(0) + h/k (F X + X Fᵀ + W), for k from `terms` down to 1."""
-    product, transposed, start = scratch.product, scratch.transposed, scratch.start
-    symmetrise(covariance, start)  # An update leaves P symmetric only to rounding.
-    for k in range(terms, 0, -1):
-        multiply(f, covariance, product)
-        _next_term(product, density, start, h / k, transposed, covariance)
+    symmetrise(covariance, scratch.start)  # An update leaves P symmetric only to rounding.
+    product, transposed = scratch.product, scratch.transposed
+    _horner(covariance, scratch.start, f, density, h, terms, scratch.pattern, product, transposed)
 
 
 @unrolled
-def _next_term(
-    product: Floats, density: Floats, start: Floats, factor: float, transposed: Floats, x: Floats
+def _horner(
+    x: Floats,
+    start: Floats,
+    f: Floats,
+    density: Floats,
+    h: float,
+    terms: int,
+    pattern: Ints,
+    product: Floats,
+    transposed: Floats,
 ) -> None:
-    transpose_into(product, transposed)
-    for c in range(0, len(x), LANES):
-        for i in range(len(x)):
-            slope = load(product, (i, c)) + load(transposed, (i, c)) + load(density, (i, c))
-            store(x, (i, c), load(start, (i, c)) + factor * slope)
+    mark_nonzeros(f, pattern)
+    for k in range(terms, 0, -1):
+        multiply_sparse(f, pattern, x, product)
+        transpose_into(product, transposed)
+        factor = h / k
+        for c in range(0, len(x), LANES):
+            for i in range(len(x)):
+                slope = load(product, (i, c)) + load(transposed, (i, c)) + load(density, (i, c))
+                store(x, (i, c), load(start, (i, c)) + factor * slope)

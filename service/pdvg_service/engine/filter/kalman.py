@@ -5,6 +5,8 @@ Measurements are applied one channel at a time, each divided by its noise sigma 
 
 from typing import NamedTuple
 
+import numpy as np
+
 from pdvg_service.engine.compiled.jit import inner
 from pdvg_service.engine.compiled.matrices import (
     add_matrices,
@@ -20,7 +22,7 @@ from pdvg_service.engine.compiled.matrices import (
 )
 from pdvg_service.engine.compiled.references import by_reference
 from pdvg_service.engine.compiled.simd import LANES, load, set_bits, store, unrolled
-from pdvg_service.engine.types.arrays import Floats
+from pdvg_service.engine.types.arrays import Floats, Ints
 
 _CUSHION = 1 + 1e-13
 """A factor on each variance after a propagation. It outweighs the rounding of the products, which
@@ -41,10 +43,14 @@ class Scratch(NamedTuple):
     """A vector, as are the next two."""
     gain: Floats
     row: Floats
+    pattern: Ints
+    """Where the nonzero entries of a matrix are."""
 
 
 def scratch_for(width: int) -> Scratch:
-    return Scratch(*aligned_zeros(3, width, width), *aligned_zeros(3, width))
+    product, transposed, start = aligned_zeros(3, width, width)
+    spread, gain, row = aligned_zeros(3, width)
+    return Scratch(product, transposed, start, spread, gain, row, np.zeros(width, dtype=np.int64))
 
 
 @inner
