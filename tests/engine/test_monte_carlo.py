@@ -272,7 +272,7 @@ def test_one_run_has_no_spread():
 def test_a_lost_navigator_gives_finite_answers():
     initial = InitialUncertainty(1e6, 1e4, np.pi)
     navigation = Navigation(Imu(16.0, 9.8, 0.29, 0.48), initial=initial)
-    result = simulate(replace(SCENARIO, navigation=navigation), ROUTE, 200)
+    result = simulate(replace(SCENARIO, navigation=navigation), ROUTE, 4000)
     assert result.linearisation_warnings
     assert np.isfinite(result.pose_sigma).all()
     assert np.isfinite(result.pd_sigma).all()

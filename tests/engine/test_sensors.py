@@ -19,6 +19,7 @@ from pdvg_service.engine.models.sensors.heading import HeadingSensor
 from pdvg_service.engine.models.sensors.sensor import Estimate
 from pdvg_service.engine.models.sensors.velocity import VelocitySensor
 from pdvg_service.engine.trajectory import fly
+from pdvg_service.engine.trajectory.placement import kinematics_along
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.inputs import Route, Sampling
 from pdvg_service.engine.types.scenario import Scenario
@@ -36,7 +37,7 @@ def test_the_jacobian_is_the_derivative_of_the_nonlinear_measurement(sensor):
     def residual(error):
         believed = Rotation.from_rotvec(error[6:]) * Rotation.from_matrix(truth.to_ned)
         attitude = tuple(believed.as_quat(scalar_first=True))
-        return np.array(sensor.residual(truth, Estimate(error[:3], error[3:6], attitude)))
+        return np.array(sensor.residual(truth, Estimate(error[:3], error[3:6], attitude, attitude)))
 
     slopes = np.array([residual(step) - residual(-step) for step in 1e-6 * np.eye(9)]).T / 2e-6
     np.testing.assert_allclose(np.hstack(sensor.jacobian(truth)), slopes, atol=1e-7)
@@ -107,7 +108,7 @@ def test_sensors_that_are_not_as_assumed_match_a_truth_and_estimate_model():
     scenario = Scenario(DRONE, assumed, (radar(900, 1100, 1e-9),))
     flight, end = fly(DRONE, Route(np.array([[0.0, 0.0], [1500.0, 900.0]]))), 40
     states = tuple(dict.fromkeys((*assumed.state_names, *true.state_names)))
-    n, motion = len(states), flight.kinematics(1.0)
+    n, motion = len(states), kinematics_along(flight.motion, 1.0)
     (f, g, q), (true_f, true_g, true_q) = (constant_matrices(x, states) for x in (assumed, true))
     fill_motion_blocks(motion, f, g)
     fill_motion_blocks(motion, true_f, true_g)

@@ -36,7 +36,11 @@ def warm_up(*, monte_carlo: bool = True) -> None:
         planning_limits=Region("limits", 4000 * square),
     )
     route = Route(np.array([[0.0, -3000.0], [-1500.0, 0.0], [0.0, 3000.0]]))
-    flight, sampling, control = fly(scenario.aircraft, route), Sampling(count=5), Control()
+    flight, sampling, control = (
+        fly(scenario.aircraft, route),
+        Sampling(count=5, include_imu=True),
+        Control(),
+    )
     evaluate(scenario, flight, sampling, control)
     error_budget(scenario, flight, control, series=sampling)
     straying = replace(scenario.aircraft, tracking=Tracking(1.0))

@@ -2,12 +2,23 @@
 
 from functools import cached_property
 
+import numpy as np
+
 from pdvg_service.engine.airspace import intervals
 from pdvg_service.engine.airspace.boundaries import Boundaries, boundaries_of
+from pdvg_service.engine.airspace.charted_flight import in_chart
+from pdvg_service.engine.airspace.charting import (
+    CHART_TOUCH,
+    chart_for,
+    charted,
+    regions_of,
+    with_regions_redrawn,
+)
 from pdvg_service.engine.airspace.outlines import WORLD, Side, grown, shape_of
 from pdvg_service.engine.airspace.seams import times_on_seams
 from pdvg_service.engine.airspace.slices import Slice
 from pdvg_service.engine.airspace.volumes import Volume, Volumes
+from pdvg_service.engine.models.geodesy import Chart, Projection
 from pdvg_service.engine.trajectory.motion import Flight
 from pdvg_service.engine.types.arrays import Floats
 from pdvg_service.engine.types.control import Control
@@ -23,11 +34,19 @@ TOUCH = 1e-4
 class Airspace:
     """Touching a boundary is allowed, but not the seam where two forbidden regions meet.
 
-    Times count from the start of the flight. `touch` takes the place of TOUCH where the regions
-    are drawn less exactly than that.
+    Times count from the start of the flight. On the round earth the regions are drawn in a
+    chart, and so is each flight that is set against them.
     """
 
-    def __init__(self, scenario: Scenario, control: Control, touch: float = TOUCH) -> None:
+    def __init__(self, scenario: Scenario, control: Control) -> None:
+        self.chart: Chart | None = None
+        self._last_charted: tuple[Flight, Flight] | None = None
+        touch = TOUCH
+        if scenario.earth and (regions := regions_of(scenario)):
+            projection = Projection(scenario.earth.origin)
+            self.chart = chart = chart_for(regions, projection)
+            scenario = with_regions_redrawn(scenario, lambda one: charted(one, projection, chart))
+            touch = CHART_TOUCH
         self._scenario, self.touch = scenario, touch
         outages = [Volume(region, Side.OUTSIDE) for region in scenario.gps_denied]
         self._outages = Volumes(outages, touch, control)
@@ -52,13 +71,28 @@ class Airspace:
         """The regions as a planner sees them, for a route through (n, 2) stops."""
         return Slice(self._scenario, stops, self.touch)
 
+    def among_regions(self, flight: Flight) -> Flight:
+        """The flight in the plane in which the regions are drawn."""
+        if self.chart is None:
+            return flight
+        if self._last_charted is None or self._last_charted[0] is not flight:
+            self._last_charted = flight, in_chart(flight, self.chart)
+        return self._last_charted[1]
+
+    def as_given(self, position: Floats) -> Floats:
+        """A (3,) position of `among_regions`, in the plane in which the scenario's are given."""
+        if self.chart is None or self._scenario.earth is None:
+            return position
+        places = self.chart.to_places(position[None, :2])
+        return np.append(Projection(self._scenario.earth.origin).to_plane(places), position[2])
+
     def outages(self, flight: Flight, control: Control) -> Floats:
         """(n, 2) the times, ends included, between which the flight has no GPS."""
-        return intervals.union(self._outages.visits(flight, control).values())
+        return intervals.union(self._outages.visits(self.among_regions(flight), control).values())
 
     def fix_visits(self, flight: Flight, control: Control) -> list[Floats]:
         """The same for each fix area: the times between which the flight is inside it."""
-        visits = self._fix_areas.visits(flight, control)
+        visits = self._fix_areas.visits(self.among_regions(flight), control)
         return [visits.get(i, intervals.NEVER) for i in range(len(self._fix_areas.volumes))]
 
     def violations(self, flight: Flight, control: Control) -> list[Violation]:
@@ -74,7 +108,7 @@ class Airspace:
     def incursions(self, flight: Flight, control: Control) -> dict[int, Floats]:
         """By the index of each subject that is violated: the times in that zone, or outside
         those limits."""
-        solids, limits = self.solids, self.limits_index
+        solids, limits, flight = self.solids, self.limits_index, self.among_regions(flight)
         contacts, found = solids.visits(flight, control), {}
         if limits is not None:
             found[limits] = intervals.complement(

@@ -3,22 +3,25 @@
 import numpy as np
 
 from pdvg_service.engine.analysis.evaluation import Evaluator
+from pdvg_service.engine.analysis.reporting import positions
 from pdvg_service.engine.analysis.risk import Exposure, detections
 from pdvg_service.engine.analysis.sampling import NO_TURNS, elapsed_time
+from pdvg_service.engine.analysis.shadow import is_hidden
+from pdvg_service.engine.analysis.view import site_weighted, view
 from pdvg_service.engine.compiled.jit import kernel
-from pdvg_service.engine.compiled.vectors import body_to_ned
+from pdvg_service.engine.compiled.vectors import dot
 from pdvg_service.engine.filter.adjoint import variances_at
 from pdvg_service.engine.filter.lincov import variances_over_time
 from pdvg_service.engine.filter.navigator import Filter
+from pdvg_service.engine.filter.spans import snapshots_along
 from pdvg_service.engine.filter.tracking import tracking_covariances
 from pdvg_service.engine.filter.truth import ALWAYS_LISTED, TrueModel
 from pdvg_service.engine.filter.workload import MAX_STEPS, check_steps, count_steps
 from pdvg_service.engine.models.detector import detection_slope
 from pdvg_service.engine.models.navigation import Navigation
-from pdvg_service.engine.models.radar import position_variance, sight
 from pdvg_service.engine.models.states import ATTITUDE, POSE_STATES, POSITION
 from pdvg_service.engine.trajectory.motion import Flight, Motion
-from pdvg_service.engine.types.arrays import Floats
+from pdvg_service.engine.types.arrays import Floats, Records
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.inputs import Sampling
 from pdvg_service.engine.types.results import Budget
@@ -59,12 +62,14 @@ def error_budget(
     time = elapsed + flight.start_time if time is None else time
     check_steps(count_steps(nav, elapsed, jumping=False), MAX_STEPS)
 
-    model = TrueModel(scenario.navigation, true_navigation or scenario.navigation)
+    model = TrueModel(
+        scenario.navigation, true_navigation or scenario.navigation, scenario.earth is not None
+    )
     truth, initial = model.packed, model.navigator.initial
-    nav = evaluator.filter_on(flight, model.navigator)
+    believed, nav = nav, evaluator.filter_on(flight, model.navigator)
     with control.stage("budget"):
         nav = nav._replace(motion=_with_half_strides(nav.motion))
-        gradients, own = _sensitivities(exposure, radar, flight, np.array([elapsed]), len(initial))
+        gradients, own = _sensitivities(exposure, radar, snapshot, len(initial))
         variances = variances_at(nav, truth, initial, elapsed, gradients[0], control)
         tracked = scenario.aircraft.tracking is not None
         if tracked:
@@ -76,7 +81,8 @@ def error_budget(
                 np.append(elapsed, in_turns), np.append(time, in_turns + flight.start_time)
             )
             times, clock = samples.elapsed, samples.clock
-            gradients, own_series = _sensitivities(exposure, radar, flight, times, len(initial))
+            along = snapshots_along(believed, evaluator.navigator.initial, times, control)
+            gradients, own_series = _sensitivities(exposure, radar, along, len(initial))
             shares = variances_over_time(nav, truth, initial, times, gradients, control)
             if tracked:
                 shares = np.vstack([shares, _of_tracking(nav, times, gradients)])
@@ -85,7 +91,7 @@ def error_budget(
     return Budget(
         radar=radar,
         time=time,
-        position=snapshot["position"][0],
+        position=positions(snapshot, scenario.earth)[0],
         pd=float(detections(exposure, snapshot, control)["pd"][radar, 0]),
         sources=(*ALWAYS_LISTED, *_RADAR_SOURCES, *others),
         contributions=_sigmas(variances, own[:, 0]),
@@ -118,24 +124,26 @@ def _with_half_strides(motion: Motion) -> Motion:
 
 
 def _sensitivities(
-    exposure: Exposure, radar: int, flight: Flight, times: Floats, width: int
+    exposure: Exposure, radar: int, snapshots: Records, width: int
 ) -> tuple[Floats, Floats]:
     """(n, width) gradients of P_D in the states, and (2, n) its variances from the radar."""
-    gradients, own = np.zeros((len(times), width)), np.empty((2, len(times)))
-    _fill_sensitivities(exposure, radar, flight.states(times), gradients, own)
+    gradients, own = np.zeros((len(snapshots), width)), np.empty((2, len(snapshots)))
+    _fill_sensitivities(exposure, radar, snapshots, gradients, own)
     return gradients, own
 
 
 @kernel
 def _fill_sensitivities(
-    exposure: Exposure, r: int, poses: Floats, gradients: Floats, own: Floats
+    exposure: Exposure, r: int, snapshots: Records, gradients: Floats, own: Floats
 ) -> None:
     radar = exposure.radars[r]
-    for i, p in enumerate(poses):
-        seen = sight(exposure.pattern, radar, (p[0], p[1], p[2]), body_to_ned(p[3], p[4], p[5]))
-        slope = detection_slope(radar.voltage_threshold, seen.snr)
+    for i, snapshot in enumerate(snapshots):
+        seen = view(exposure.pattern, radar, snapshot)
+        snr = 0.0 if is_hidden(radar, snapshot, exposure.multiple) else seen.snr
+        slope = detection_slope(radar.voltage_threshold, snr)
         for k in range(3):
             gradients[i, POSITION + k] = -slope * seen.radar_gradient[k]
             gradients[i, ATTITUDE + k] = slope * seen.attitude_gradient[k]
-        own[0, i] = slope**2 * position_variance(radar, seen.radar_gradient)
+        of_site = dot(seen.radar_gradient, site_weighted(radar, snapshot, seen.radar_gradient))
+        own[0, i] = slope**2 * max(of_site, 0.0)
         own[1, i] = slope**2 * radar.log_constant_variance

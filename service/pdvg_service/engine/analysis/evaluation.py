@@ -10,6 +10,13 @@ from pdvg_service.engine.analysis.findings import Findings, Instants
 from pdvg_service.engine.analysis.linearisation import LinearisationWatch, convexity_warnings
 from pdvg_service.engine.analysis.nonlinear_check import NonlinearCheck
 from pdvg_service.engine.analysis.peaks import PeakSearch
+from pdvg_service.engine.analysis.reporting import (
+    error_states,
+    pose_covariances,
+    poses,
+    positions,
+    velocities,
+)
 from pdvg_service.engine.analysis.risk import (
     NONLINEAR,
     detections,
@@ -20,15 +27,12 @@ from pdvg_service.engine.analysis.sampling import NO_TURNS, SampleTimes, sample_
 from pdvg_service.engine.analysis.turn_peaks import TurnPeaks
 from pdvg_service.engine.filter.navigator import Filter, Navigator
 from pdvg_service.engine.filter.schedule import INSTANT
-from pdvg_service.engine.filter.snapshot import (
-    pose_covariances,
-    poses,
-)
 from pdvg_service.engine.filter.spans import SpanBlock, snapshots_at, span_blocks
 from pdvg_service.engine.filter.tracking import without_tracking
 from pdvg_service.engine.filter.workload import check_steps, count_steps
 from pdvg_service.engine.models.tracking import sigmas_of
 from pdvg_service.engine.trajectory.motion import Flight
+from pdvg_service.engine.trajectory.placement import imu_signals
 from pdvg_service.engine.types.arrays import Floats, Records
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.errors import WorkLimitExceeded
@@ -46,7 +50,7 @@ class Evaluator:
         self.scenario, self.control = scenario, control
         with control.stage("scenario"):
             self.airspace = Airspace(scenario, control)
-            self.navigator = Navigator(scenario.navigation)
+            self.navigator = Navigator(scenario.navigation, scenario.earth is not None)
             self.exposure = exposure_of(scenario)
 
     def sample_times(self, flight: Flight, sampling: Sampling) -> SampleTimes:
@@ -70,7 +74,9 @@ class Evaluator:
         return nav
 
     def clearance_watch(self, flight: Flight, nav: Filter) -> ClearanceWatch:
-        return ClearanceWatch(self.scenario, self.airspace, flight, nav, self.control)
+        return ClearanceWatch(
+            self.scenario, self.airspace, self.airspace.among_regions(flight), nav, self.control
+        )
 
     def examine(
         self,
@@ -164,17 +170,19 @@ class Evaluator:
             for stretch in found.stretches
         ]
         violations.sort(key=lambda violation: violation.start_time)
+        earth = self.scenario.earth
+        peak_positions = positions(found.peaks.snapshots, earth)
         peaks = tuple(
             Peak(
                 r,
                 float(at["time"]) + start,
-                at["position"],
+                position,
                 float(value.pd),
                 float(value.pd_sigma),
                 float(value.risk),
             )
-            for r, (at, value) in enumerate(
-                zip(found.peaks.snapshots, found.peak_values, strict=True)
+            for r, (at, position, value) in enumerate(
+                zip(found.peaks.snapshots, peak_positions, found.peak_values, strict=True)
             )
         )
         worst = max(peaks, key=lambda peak: peak.risk, default=None)
@@ -183,7 +191,9 @@ class Evaluator:
         with control.stage("samples"):
             values = detections(self.exposure, samples, control)
             elapsed = samples["time"]
-            imu = flight.states(elapsed) if sampling.include_imu else None
+            forces, rates = imu_signals(flight, elapsed) if sampling.include_imu else (None, None)
+            if earth and sampling.include_error_state:
+                states = error_states(states, samples, self.navigator.horizontal_pairs)
             entered = np.searchsorted(nav.outages[::2], elapsed, side="right")
             return Evaluation(
                 valid=not violations,
@@ -197,16 +207,16 @@ class Evaluator:
                 ),
                 linearisation_warnings=found.warnings,
                 time=times.clock,
-                pose=poses(samples),
-                velocity=flight.velocities(elapsed),
+                pose=poses(samples, earth),
+                velocity=velocities(flight, samples, earth),
                 pose_covariance=pose_covariances(without_tracking(nav, samples)),
                 gps_denied=entered > np.searchsorted(nav.outages[1::2], elapsed, side="left"),
                 pd=values["pd"],
                 pd_sigma=values["pd_sigma"],
                 risk=values["risk"],
                 rcs=values["rcs"],
-                specific_force=None if imu is None else imu[:, 6:9],
-                angular_rate=None if imu is None else imu[:, 9:],
+                specific_force=forces,
+                angular_rate=rates,
                 error_state=states if sampling.include_error_state else None,
                 state_names=self.navigator.states,
                 clearance=clearance.series(samples, incursions),

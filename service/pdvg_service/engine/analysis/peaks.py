@@ -5,11 +5,13 @@ Otherwise it is halved until it is short enough for three values to show its sha
 and then until that shape leaves no room for a higher peak or an unseen crossing.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pdvg_service.engine.analysis.risk import NONLINEAR, Exposure, risk_of, risk_sigma
+from pdvg_service.engine.analysis.shadow import is_hidden, shadow_range
 from pdvg_service.engine.analysis.span_bound import EXTENT, Extent, measure_extent, outlook_of
 from pdvg_service.engine.analysis.span_screen import is_surely_under
 from pdvg_service.engine.analysis.span_shape import coarseness, risk_range
@@ -250,6 +252,12 @@ def _settle(
     ):
         return True
 
+    shallowest, deepest = -math.inf, -math.inf
+    if radar.horizon_radius > 0.0:
+        shallowest, deepest = shadow_range(
+            radar, span, exposure.multiple, extent.travel, extent.bulge
+        )
+
     first, before = _sample(exposure, r, workspace, span[0], peak)
     middle, during = _sample(exposure, r, workspace, span[1], peak)
     last, after = _sample(exposure, r, workspace, span[2], peak)
@@ -257,7 +265,9 @@ def _settle(
     # A dip under the threshold between these samples would be too short to be reported.
     is_all_over = min(first, middle, last) >= threshold and duration <= 2 * workspace.log.join
     is_decided = is_all_over and outlook.ceiling <= _to_beat(exposure, goal, peak)
-    if duration > _SHORTEST and not is_decided:
+    if duration > _SHORTEST and not is_decided and not shallowest > 0.0:
+        if deepest > 0.0:  # The risk may jump here, as the aircraft crosses the horizon.
+            return False
         coarse = coarseness(exposure.measure, extent, outlook, (before, during, after))
         if coarse > 1.0:
             return False
@@ -280,7 +290,8 @@ def _sample(
     radar = exposure.radars[r]
     seen = view(exposure.pattern, radar, snapshot)
     log_sigma, work = risk_sigma(exposure, radar, snapshot, seen)
-    risk = risk_of(exposure, radar.voltage_threshold, seen.snr, log_sigma)
+    snr = 0.0 if is_hidden(radar, snapshot, exposure.multiple) else seen.snr
+    risk = risk_of(exposure, radar.voltage_threshold, snr, log_sigma)
     workspace.progress[0].work += work
     workspace.progress[0].risk_sum += risk
     if risk > peak.risk:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdvg_service.engine.analysis.nonlinear.quantile import log_margin
+from pdvg_service.engine.analysis.shadow import is_hidden
 from pdvg_service.engine.analysis.view import log_snr_sigma, view
 from pdvg_service.engine.compiled.jit import inner, kernel
 from pdvg_service.engine.compiled.references import by_reference
@@ -48,7 +49,7 @@ def exposure_of(scenario: Scenario) -> Exposure:
     limit = scenario.limit
     return Exposure(
         pattern_of(scenario.aircraft.rcs),
-        radar_table(scenario.radars),
+        radar_table(scenario.radars, scenario.earth),
         float(limit.threshold),
         float(limit.sigma_multiple),
         limit.measure.value,
@@ -72,7 +73,8 @@ def detections_in_turn(exposure: Exposure, radars: Ints, snapshots: Records) -> 
 
 @inner
 def observe(exposure: Exposure, radar: RadarRecord, snapshot: Snapshot) -> tuple[Sight, float]:
-    """What a radar sees of a snapshot, and the sigma of ln S that `risk_of` takes."""
+    """What a radar sees of a snapshot, and the sigma of ln S that `risk_of` takes, as if there
+    were no horizon."""
     seen = view(exposure.pattern, radar, snapshot)
     return seen, risk_sigma(exposure, radar, snapshot, seen)[0]
 
@@ -128,9 +130,10 @@ def _fill_detections(
             radar, snapshot = exposure.radars[radars[i] if len(radars) else row], snapshots[i]
             seen, sigma = observe(exposure, radar, snapshot)
             detection, threshold = result[row, i], radar.voltage_threshold
-            detection.risk = risk_of(exposure, threshold, seen.snr, sigma)
+            snr = 0.0 if is_hidden(radar, snapshot, exposure.multiple) else seen.snr
+            detection.risk = risk_of(exposure, threshold, snr, sigma)
             if exposure.measure == NONLINEAR:
                 sigma = log_snr_sigma(radar, snapshot, seen)
-            detection.pd = detection_probability(threshold, seen.snr)
-            detection.pd_sigma = detection_slope(threshold, seen.snr) * sigma
+            detection.pd = detection_probability(threshold, snr)
+            detection.pd_sigma = detection_slope(threshold, snr) * sigma
             detection.rcs = seen.rcs

@@ -15,12 +15,14 @@ from pdvg_service.engine.compiled.vectors import Vector, matrix_at, trace
 from pdvg_service.engine.filter.snapshot import ATTITUDE_BLOCK, POSITION_BLOCK
 from pdvg_service.engine.models.cross_sections.interface import Bounds, Patch
 from pdvg_service.engine.models.cross_sections.pattern import cross_section_bounds
+from pdvg_service.engine.models.earth import LEAST_RADIUS
 from pdvg_service.engine.models.radar import MIN_COS_ELEVATION, MIN_RANGE, RadarRecord, Sight
 from pdvg_service.engine.trajectory.motion import Motion
 from pdvg_service.engine.types.arrays import Records, record_type
 
 EXTENT = record_type(
     travel=(),  # Metres from the middle snapshot's position, at most.
+    bulge=(),  # Metres from the chords between its snapshots, at most, in the unrolled plane.
     rotation=(),  # Radians from its attitude, at most.
     jerk_travel=(),  # j h³, for a bound j on the jerk and the half-span h.
     position_sigma=(),  # In any direction, at most.
@@ -71,9 +73,13 @@ def measure_extent(motion: Motion, span: Records, extent: Extent) -> None:
         squared_travel, rotation = max(squared_travel, squares), max(rotation, angles)
     half = (span[2].time - span[0].time) / 2
     piece = motion.pieces[cell_of(motion.times, span[1].time)]
-    extent.travel = math.sqrt(squared_travel) + piece.acceleration * half**2 / 8
-    extent.rotation = rotation
-    extent.jerk_travel = piece.jerk * half**3
+    extent.bulge = piece.acceleration * half**2 / 8
+    extent.travel = math.sqrt(squared_travel) + extent.bulge
+    # On the round earth the level turns too, and that bends the path and its acceleration.
+    level_turn = extent.travel / LEAST_RADIUS if span[1].is_round else 0.0
+    bending = level_turn * (3 * piece.acceleration * half**2 + level_turn * extent.travel)
+    extent.rotation = rotation + level_turn
+    extent.jerk_travel = piece.jerk * half**3 + bending
     extent.position_sigma, extent.position_growth = _sigma_over(span, POSITION_BLOCK)
     extent.attitude_sigma, extent.attitude_growth = _sigma_over(span, ATTITUDE_BLOCK)
 

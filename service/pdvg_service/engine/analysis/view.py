@@ -25,8 +25,23 @@ def line_of_sight(radar: RadarRecord, snapshot: Snapshot) -> Vector:
 
     This is the one place in the analysis where their two positions meet.
     """
-    site, position = radar.position, snapshot.position
-    return site[0] - position[0], site[1] - position[1], site[2] - position[2]
+    site, position = radar.position, snapshot.earth_fixed
+    offset = site[0] - position[0], site[1] - position[1], site[2] - position[2]
+    return (
+        apply(transpose(matrix_at(snapshot.to_earth, 0, 0)), offset)
+        if snapshot.is_round
+        else offset
+    )
+
+
+@inner
+def site_weighted(radar: RadarRecord, snapshot: Snapshot, gradient: Vector) -> Vector:
+    """C_rr g, for the covariance of the radar's position and a gradient on the snapshot's axes."""
+    covariance = matrix_at(radar.position_covariance, 0, 0)
+    if not snapshot.is_round:
+        return apply(covariance, gradient)
+    to_earth = matrix_at(snapshot.to_earth, 0, 0)
+    return apply(transpose(to_earth), apply(covariance, apply(to_earth, gradient)))
 
 
 @inner
@@ -53,7 +68,7 @@ def weighted(radar: RadarRecord, snapshot: Snapshot, gradient: Gradient) -> Grad
     in_line, in_attitude = gradient
     mixed = matrix_at(snapshot.covariance, POSITION_BLOCK, ATTITUDE_BLOCK)
     own = apply(position_covariance(snapshot), in_line)
-    site = apply(matrix_at(radar.position_covariance, 0, 0), in_line)
+    site = site_weighted(radar, snapshot, in_line)
     shared = apply(mixed, in_attitude)
     turned = apply(attitude_covariance(snapshot), in_attitude)
     back = apply(transpose(mixed), in_line)

@@ -68,6 +68,19 @@ def scaled(scale: float, m: Matrix) -> Matrix:
 
 
 @inner
+def unit(v: Vector) -> Vector:
+    scale = 1 / math.sqrt(dot(v, v))
+    return scale * v[0], scale * v[1], scale * v[2]
+
+
+@inner
+def about_the_vertical(angle: float) -> Matrix:
+    """Takes vectors to axes that are turned clockwise, seen from above, by `angle`."""
+    cos, sin = math.cos(angle), math.sin(angle)
+    return (cos, sin, 0.0), (-sin, cos, 0.0), (0.0, 0.0, 1.0)
+
+
+@inner
 def skew(v: Vector) -> Matrix:
     """[v×], the matrix of the cross product with v."""
     return (0.0, -v[2], v[1]), (v[2], 0.0, -v[0]), (-v[1], v[0], 0.0)

@@ -17,7 +17,8 @@ from pdvg_service.engine.filter.measurements import append_rows
 from pdvg_service.engine.filter.navigator import Filter
 from pdvg_service.engine.filter.schedule import INSTANT, is_due, next_fix, repeats_until, works
 from pdvg_service.engine.models.kinematics import Kinematics, in_turned_axes
-from pdvg_service.engine.trajectory.motion import is_steady, kinematics_at, stretch_at
+from pdvg_service.engine.trajectory.motion import is_steady, stretch_at
+from pdvg_service.engine.trajectory.placement import kinematics_on_earth
 from pdvg_service.engine.types.arrays import Floats, Ints
 
 
@@ -57,7 +58,7 @@ def modelled_motion(nav: Filter, piece: int, time: float) -> Kinematics:
     if is_steady(nav.motion, piece):
         start, end = stretch_at(nav.motion, piece, time)
         time = (start + end) / 2
-    return kinematics_at(nav.motion, piece, time)
+    return kinematics_on_earth(nav.motion, piece, time)
 
 
 @inner

@@ -18,6 +18,7 @@ from pdvg_service.engine.models.navigation import Navigation
 from pdvg_service.engine.models.sensors.sensor import Sensor
 from pdvg_service.engine.models.states import FIRST_BIAS
 from pdvg_service.engine.trajectory.motion import Flight
+from pdvg_service.engine.trajectory.placement import kinematics_along
 from pdvg_service.engine.types.arrays import Floats
 
 _STEPS_PER_PIECE = 32
@@ -40,8 +41,10 @@ def covariances(
         for sensor in navigation.sensors:
             count = round(start / sensor.period)
             if count and abs(count * sensor.period - start) < INSTANT and works(sensor, start):
-                p = update(p, *measurement_model(sensor, flight.kinematics(start), states))
-        fill_motion_blocks(flight.kinematics((start + end) / 2), f, g)
+                p = update(
+                    p, *measurement_model(sensor, kinematics_along(flight.motion, start), states)
+                )
+        fill_motion_blocks(kinematics_along(flight.motion, (start + end) / 2), f, g)
         transition, noise = van_loan(f, g @ q @ g.T, end - start)
         p = transition @ p @ transition.T + noise
         history.append(p)

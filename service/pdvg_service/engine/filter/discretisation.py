@@ -34,17 +34,18 @@ from pdvg_service.engine.compiled.matrices import (
 from pdvg_service.engine.compiled.references import by_reference
 from pdvg_service.engine.compiled.simd import LANES, load, store, unrolled
 from pdvg_service.engine.filter.kalman import Scratch, cushion, propagate
-from pdvg_service.engine.models.earth import GRAVITY
+from pdvg_service.engine.models.earth import GRAVITY, on_the_ellipsoid
 from pdvg_service.engine.models.inertial import fill_motion_blocks
-from pdvg_service.engine.models.kinematics import Kinematics, kinematics_of
+from pdvg_service.engine.models.kinematics import Kinematics, carried_onto, kinematics_of
 from pdvg_service.engine.types.arrays import Floats, Ints
 
 _TOLERANCE = 1e-7
 """The error of a series, relative to the last term that the chain of integrators needs."""
 _SERIES_LIMIT = 0.25
 """The longest step that is summed directly, in time constants of the fastest mode."""
-_GENERAL_MOTION = kinematics_of((0.3, 0.2, 0.7), (200.0, 150.0, -20.0), (5.0, -7.0, -GRAVITY))
-"""A climbing turn, in which no entry of F is zero by chance."""
+_CLIMBING_TURN = kinematics_of((0.3, 0.2, 0.7), (200.0, 150.0, -20.0), (5.0, -7.0, -GRAVITY))
+"""A motion in which no entry of F is zero by chance, to find how long its series must be."""
+_MIDDLE_LATITUDE = on_the_ellipsoid((0.48, 0.64, -0.6), 0.0, _CLIMBING_TURN.velocity)
 
 
 @by_reference
@@ -70,13 +71,13 @@ class Step(NamedTuple):
     """Qd"""
 
 
-def dynamics_of(constant: Sequence[Floats]) -> Dynamics:
+def dynamics_of(constant: Sequence[Floats], round_earth: bool) -> Dynamics:
     """From the (n, n) F, G and Q of `inertial.constant_matrices`."""
     size = len(constant[0])
     padded = aligned_zeros(4, width_for(size), width_for(size))
     padded[:3, :size, :size] = constant
     f, g, q, density = padded
-    return Dynamics(f, g, q, density, *_chain_and_rate(f.tobytes(), len(f)))
+    return Dynamics(f, g, q, density, *_chain_and_rate(f.tobytes(), len(f), round_earth))
 
 
 def step_for(width: int) -> Step:
@@ -84,9 +85,10 @@ def step_for(width: int) -> Step:
 
 
 @lru_cache(maxsize=64)
-def _chain_and_rate(constant_f: bytes, width: int) -> tuple[int, float]:
+def _chain_and_rate(constant_f: bytes, width: int, round_earth: bool) -> tuple[int, float]:
     f = np.frombuffer(constant_f).reshape(width, width).copy()
-    fill_motion_blocks(_GENERAL_MOTION, f, np.zeros_like(f))
+    motion = carried_onto(_CLIMBING_TURN, _MIDDLE_LATITUDE) if round_earth else _CLIMBING_TURN
+    fill_motion_blocks(motion, f, np.zeros_like(f))
     reached, chain = np.eye(width, dtype=bool), 0
     while ((further := reached | reached @ (f != 0)) != reached).any():
         reached, chain = further, chain + 1

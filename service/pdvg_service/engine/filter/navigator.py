@@ -65,7 +65,9 @@ class Filter(NamedTuple):
 class Navigator:
     """What the flights of one aircraft share."""
 
-    def __init__(self, navigation: Navigation, states: Sequence[str] | None = None) -> None:
+    def __init__(
+        self, navigation: Navigation, round_earth: bool, states: Sequence[str] | None = None
+    ) -> None:
         """`states` may add to the navigation's own. The filter does not estimate the others."""
         self.navigation = navigation
         self.states = tuple(states or navigation.state_names)
@@ -74,11 +76,14 @@ class Navigator:
         self.initial[:size, :size] = navigation.initial_covariance(self.states)
         self._scheduler = Scheduler(navigation.sensors, self.states)
         self.cycle = self._scheduler.cycle
-        self._dynamics = dynamics_of(constant_matrices(navigation, self.states))
+        self._dynamics = dynamics_of(constant_matrices(navigation, self.states), round_earth)
         self._measurements = measurements_for(self._scheduler.channels, width)
         self._step, self._scratch = step_for(width), scratch_for(width)
         self._jump_tables = jump_tables_for(self._scheduler.channels, width)
-        self._horizontal_pairs = _horizontal_pairs(navigation, self.states)
+        self.horizontal_pairs = _horizontal_pairs(navigation, self.states)
+        """The first state of each pair that lies on the two horizontal axes."""
+        symmetric = all(sensor.symmetry is not Symmetry.NONE for sensor in navigation.sensors)
+        self._turning_pairs = self.horizontal_pairs if symmetric else self.horizontal_pairs[:0]
 
     def on(self, flight: Flight, outages: Floats, own_visits: Sequence[Floats] = ()) -> Filter:
         """`outages` is (n, 2) start and end times. `own_visits` is the same for each sensor that
@@ -95,15 +100,13 @@ class Navigator:
             scratch=self._scratch,
             jump_tables=self._jump_tables,
             table_in_use=np.zeros(1, TABLE_IN_USE),
-            horizontal_pairs=self._horizontal_pairs,
+            horizontal_pairs=self._turning_pairs,
         )
 
 
 def _horizontal_pairs(navigation: Navigation, states: Sequence[str]) -> Ints:
     pairs = [POSITION, VELOCITY, ATTITUDE]
     for sensor in navigation.sensors:
-        if sensor.symmetry is Symmetry.NONE:
-            return np.empty(0, dtype=np.int64)
         north = sensor.bias_name(sensor.channels()[0])
         if sensor.symmetry is Symmetry.TURNS_WITH_THE_FLIGHT and north in states:
             pairs.append(states.index(north))

@@ -6,43 +6,39 @@ It is all that the analysis of detection needs from the filter. Compiled code re
 
 from typing import Any
 
-import numpy as np
-
-from pdvg_service.engine.compiled.jit import inner, kernel
+from pdvg_service.engine.compiled.jit import inner
 from pdvg_service.engine.compiled.vectors import (
+    IDENTITY,
     Matrix,
     Vector,
     body_to_ned,
     matrix_at,
+    set_block,
+    set_entries,
     times_transpose,
     vector_of,
 )
 from pdvg_service.engine.models.kinematics import euler_errors
-from pdvg_service.engine.types.arrays import Floats, Records, record_type
+from pdvg_service.engine.trajectory.placement import Place
+from pdvg_service.engine.types.arrays import record_type
 
 SNAPSHOT = record_type(
     time=(),  # From the start of the flight.
+    # The pose and its errors, on the level axes of `models.earth`. On the round earth, the first
+    # two parts of the position are those of the plane onto which the path was unrolled.
     position=(3,),  # North, east, down.
     attitude=(3,),  # Roll, pitch, yaw.
-    to_ned=(3, 3),  # T, which takes body vectors to NED.
+    to_ned=(3, 3),  # T, which takes body vectors to the level axes.
     covariance=(6, 6),  # Of δp, then δθ: the navigation error plus any tracking error.
+    # Where that is on the earth, as in a Place.
+    is_round=bool,
+    earth_fixed=(3,),
+    to_earth=(3, 3),
 )
 Snapshot = Any
 """One record of type SNAPSHOT."""
 POSITION_BLOCK, ATTITUDE_BLOCK = 0, 3
 """The first row of δp and of δθ in a snapshot's covariance."""
-
-
-def poses(snapshots: Records) -> Floats:
-    """(n, 6) north, east, down, roll, pitch, yaw."""
-    return np.hstack([snapshots["position"], snapshots["attitude"]])
-
-
-def pose_covariances(snapshots: Records) -> Floats:
-    """(n, 6, 6) C = M P Mᵀ, where M keeps δp and takes δθ to errors in the Euler angles."""
-    result = np.empty((len(snapshots), 6, 6))
-    _fill_pose_covariances(snapshots, result)
-    return result
 
 
 @inner
@@ -57,11 +53,25 @@ def to_ned_of(snapshot: Snapshot) -> Matrix:
 
 @inner
 def set_pose(snapshot: Snapshot, position: Vector, attitude: Vector) -> None:
-    to_ned = body_to_ned(attitude[0], attitude[1], attitude[2])
-    for i in range(3):
-        snapshot.position[i], snapshot.attitude[i] = position[i], attitude[i]
-        for k in range(3):
-            snapshot.to_ned[i, k] = to_ned[i][k]
+    """On the flat earth."""
+    set_pose_at(snapshot, position, attitude, Place(position, IDENTITY), False)
+
+
+@inner
+def set_pose_at(
+    snapshot: Snapshot, position: Vector, attitude: Vector, place: Place, is_round: bool
+) -> None:
+    set_entries(snapshot.position, position)
+    set_entries(snapshot.attitude, attitude)
+    set_block(snapshot.to_ned, 0, 0, body_to_ned(attitude[0], attitude[1], attitude[2]))
+    snapshot.is_round = is_round
+    set_entries(snapshot.earth_fixed, place.position)
+    set_block(snapshot.to_earth, 0, 0, place.to_earth)
+
+
+@inner
+def place_of(snapshot: Snapshot) -> Place:
+    return Place(vector_of(snapshot.earth_fixed), matrix_at(snapshot.to_earth, 0, 0))
 
 
 @inner
@@ -82,17 +92,3 @@ def euler_covariance(snapshot: Snapshot) -> tuple[Matrix, Matrix]:
     mixed = matrix_at(snapshot.covariance, POSITION_BLOCK, ATTITUDE_BLOCK)
     half = times_transpose(to_euler, attitude_covariance(snapshot))
     return times_transpose(to_euler, mixed), times_transpose(half, to_euler)
-
-
-@kernel
-def _fill_pose_covariances(snapshots: Records, result: Floats) -> None:
-    for j in range(len(snapshots)):
-        position, c = position_covariance(snapshots[j]), result[j]
-        mixed, attitude = euler_covariance(snapshots[j])
-        for i in range(3):
-            for k in range(3):
-                c[3 + i, k] = c[k, 3 + i] = mixed[i][k]
-                c[i, k] = c[k, i] = position[i][k]
-                c[3 + i, 3 + k] = c[3 + k, 3 + i] = attitude[i][k]
-        for i in range(6):
-            c[i, i] = max(c[i, i], 0.0)

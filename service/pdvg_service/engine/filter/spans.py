@@ -27,11 +27,12 @@ from pdvg_service.engine.filter.navigator import Filter
 from pdvg_service.engine.filter.snapshot import (
     SNAPSHOT,
     Snapshot,
-    set_pose,
+    set_pose_at,
 )
 from pdvg_service.engine.models.states import POSE_STATES
 from pdvg_service.engine.models.tracking import add_tracking, strays
 from pdvg_service.engine.trajectory.motion import kinematics_at, state_at
+from pdvg_service.engine.trajectory.placement import is_round, place_at
 from pdvg_service.engine.types.arrays import Floats, Ints, Records
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.errors import require_finite
@@ -71,6 +72,15 @@ def span_blocks(nav: Filter, initial: Floats, control: Control) -> Iterator[Span
             return
 
 
+def snapshots_along(nav: Filter, initial: Floats, times: Floats, control: Control) -> Records:
+    """Snapshots at ascending times, from a pass of their own along the flight."""
+    snapshots, done = np.empty(len(times), SNAPSHOT), 0
+    for block in span_blocks(nav, initial, control):
+        part = slice(done, int(np.searchsorted(times, block.starts[-1], side="right")))
+        snapshots[part], done = snapshots_at(nav, block, times[part], control), part.stop
+    return snapshots
+
+
 def snapshots_at(
     nav: Filter, block: SpanBlock, times: Floats, control: Control, states: Floats | None = None
 ) -> Records:
@@ -89,7 +99,8 @@ def snapshots_at(
 def _record(nav: Filter, piece: int, time: float, covariance: Floats, snapshot: Snapshot) -> None:
     position, attitude, _ = state_at(nav.motion, piece, time)
     snapshot.time = time
-    set_pose(snapshot, position, attitude)
+    place = place_at(nav.motion, time, position)
+    set_pose_at(snapshot, position, attitude, place, is_round(nav.motion))
     for i, row in enumerate(POSE_STATES):
         for k, column in enumerate(POSE_STATES):
             snapshot.covariance[i, k] = covariance[row, column]

@@ -10,6 +10,7 @@ The true model has the filter's states first, and may need two further kinds, wh
   lets its estimate decay with τ̂, so that δb' = -δb / τ̂ + (1 / τ̂ - 1 / τ) b + w.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -58,11 +59,11 @@ class Truth(NamedTuple):
 class TrueModel:
     """`true` has the sensors of `assumed`, which measure at the same times."""
 
-    def __init__(self, assumed: Navigation, true: Navigation) -> None:
+    def __init__(self, assumed: Navigation, true: Navigation, round_earth: bool) -> None:
         assumed_times = {bias.name: bias.time for bias in assumed.biases}
         self._mistuned = [b for b in true.biases if assumed_times.get(b.name, b.time) != b.time]
         states = (*assumed.state_names, *true.state_names, *map(_true_value, self._mistuned))
-        self.navigator = Navigator(assumed, tuple(dict.fromkeys(states)))
+        self.navigator = Navigator(assumed, round_earth, tuple(dict.fromkeys(states)))
         """The filter, on the states of the true model."""
         self._states, self._biases = self.navigator.states, (*assumed.biases, *true.biases)
 
@@ -70,14 +71,14 @@ class TrueModel:
         of_biases = [bias.source for bias in self._biases]
         self.sources = tuple(dict.fromkeys([*ALWAYS_LISTED, *of_biases, *of_sensors]))
         self.packed = Truth(
-            self._dynamics(assumed, true),
+            dynamics_of(self._constant_matrices(assumed, true), round_earth),
             self._initial_shares(true),
             self._noise_sources(),
             np.array([self.sources.index(source) for source in of_sensors], dtype=np.int64),
             _noise_ratios(assumed, true),
         )
 
-    def _dynamics(self, assumed: Navigation, true: Navigation) -> Dynamics:
+    def _constant_matrices(self, assumed: Navigation, true: Navigation) -> Sequence[Floats]:
         f, g, q = constant_matrices(true, self._states)
         for bias in assumed.biases:
             i = self._states.index(bias.name)
@@ -86,7 +87,7 @@ class TrueModel:
             error, value = self._states.index(bias.name), self._states.index(_true_value(bias))
             f[value, value], g[value, error] = -1 / bias.time, 1.0
             f[error, value] = f[value, value] - f[error, error]
-        return dynamics_of((f, g, q))
+        return f, g, q
 
     def _initial_shares(self, true: Navigation) -> Floats:
         """A caller's covariance may correlate the biases with other errors. Each bias takes the

@@ -19,15 +19,21 @@ from pdvg_service.engine.compiled.vectors import (
 from pdvg_service.engine.models.cross_sections.interface import Direction, Pattern
 from pdvg_service.engine.models.cross_sections.pattern import cross_section
 from pdvg_service.engine.models.detector import snr_for, voltage_threshold_for
+from pdvg_service.engine.models.earth import MEAN_RADIUS, earth_fixed
+from pdvg_service.engine.models.geodesy import Projection, local_axes
 from pdvg_service.engine.types.arrays import Records, record_type
-from pdvg_service.engine.types.scenario import BOLTZMANN, Radar
+from pdvg_service.engine.types.scenario import BOLTZMANN, Radar, RoundEarth
 
 RADAR = record_type(
-    position=(3,),
+    position=(3,),  # On earth-fixed axes, as is its covariance.
     snr_scale=(),  # c_r / k, so that S = snr_scale rcs / R⁴.
     voltage_threshold=(),  # b = sqrt(-ln P_fa).
     log_constant_variance=(),  # Of ln c_r, to first order: (σ_cr / c_r)².
     position_covariance=(3, 3),
+    # The rest are for the horizon. The earth's effective radius is 0 if there is none.
+    horizon_radius=(),
+    up=(3,),
+    height=(),
 )
 RadarRecord = Any
 """One record of type RADAR."""
@@ -53,7 +59,7 @@ class Sight(NamedTuple):
     """Of ln S in δθ."""
 
 
-def radar_table(radars: Sequence[Radar]) -> Records:
+def radar_table(radars: Sequence[Radar], earth: RoundEarth | None = None) -> Records:
     """(r,) records of type RADAR."""
     rows = [
         (
@@ -62,10 +68,25 @@ def radar_table(radars: Sequence[Radar]) -> Records:
             voltage_threshold_for(radar.false_alarm_probability),
             (radar.constant_sigma / radar.constant) ** 2,
             radar.position_covariance,
+            0.0,
+            (0.0, 0.0, -1.0),
+            -radar.position[2],
         )
         for radar in radars
     ]
-    return np.array(rows, RADAR)
+    table = np.array(rows, RADAR)
+    if earth is not None and radars:
+        _place_on_the_ellipsoid(table, earth)
+    return table
+
+
+def _place_on_the_ellipsoid(table: Records, earth: RoundEarth) -> None:
+    """A radar's position covariance is given in its own north, east and down."""
+    north, east, up = local_axes(Projection(earth.origin).to_places(table["position"][:, :2]))
+    to_earth = np.stack([north, east, -up], axis=2)
+    table["position"] = [earth_fixed(*site) for site in zip(up, table["height"], strict=True)]
+    table["position_covariance"] = to_earth @ table["position_covariance"] @ to_earth.swapaxes(1, 2)
+    table["up"], table["horizon_radius"] = up, MEAN_RADIUS * (earth.horizon_factor or 0.0)
 
 
 def slant_range(radar: RadarRecord, pd: float, rcs: float) -> float:

@@ -12,9 +12,8 @@ import numpy as np
 from pdvg_service.engine.analysis.risk import Exposure
 from pdvg_service.engine.compiled.jit import inner, kernel
 from pdvg_service.engine.compiled.quaternion import to_euler
-from pdvg_service.engine.compiled.vectors import vector_of, wrap
+from pdvg_service.engine.compiled.vectors import about_the_vertical, apply, vector_of, wrap
 from pdvg_service.engine.filter.navigator import Filter
-from pdvg_service.engine.models.states import POSITION
 from pdvg_service.engine.models.tracking import strays
 from pdvg_service.engine.simulation.exceedance import (
     Watch,
@@ -33,12 +32,18 @@ from pdvg_service.engine.simulation.noise import (
 from pdvg_service.engine.simulation.nominal import NominalSteps
 from pdvg_service.engine.simulation.strapdown import (
     Runs,
-    attitude_of,
-    error_of,
+    estimate_of,
     navigate,
     start_runs,
 )
-from pdvg_service.engine.trajectory.motion import kinematics_at, state_at
+from pdvg_service.engine.trajectory.motion import kinematics_at
+from pdvg_service.engine.trajectory.placement import (
+    Place,
+    is_round,
+    north_angle,
+    place_at,
+    place_on,
+)
 from pdvg_service.engine.types.arrays import Floats, record_type
 from pdvg_service.engine.types.scenario import Radar
 
@@ -53,7 +58,7 @@ class Prediction(NamedTuple):
     """At n samples."""
 
     pose: Floats
-    """(n, 6)"""
+    """(n, 6) on the level axes, as a snapshot has it."""
     right: Floats
     """(n, 3) the unit vector across the track."""
     detection: Floats
@@ -92,8 +97,7 @@ class Population:
         self._nav, self._attitude, self._radars = nav, attitude, exposure.radars
         self._snrs = threshold_snrs(exposure)
         self._initial = square_roots(initial[: nav.size, : nav.size])
-        covariances = np.array([radar.position_covariance for radar in radars])
-        self._positions = square_roots(covariances.reshape(-1, 3, 3))
+        self._positions = square_roots(exposure.radars["position_covariance"])
         self._shares = np.array([radar.constant_sigma / radar.constant for radar in radars])
 
     def draw(self, seed: int, batch: int, count: int) -> Batch:
@@ -134,8 +138,18 @@ def _advance(
     sample = 0
     for i in range(len(steps) + 1):
         while sample < len(marks) and marks[sample] == i:
+            position = vector_of(predicted.pose[sample])
+            place = place_at(nav.motion, nominal.sample_times[sample], position)
             for run in range(len(watch.exceeded)):
-                _tally(runs, run, watch, exposure, predicted, sums, sample)
+                _tally_pose(
+                    runs,
+                    run,
+                    place,
+                    is_round(nav.motion),
+                    predicted.pose[sample],
+                    sums.pose[sample],
+                )
+                _tally_detections(runs, run, place, watch, exposure, predicted, sums, sample)
             sample += 1
         if i == len(steps):
             break
@@ -156,29 +170,36 @@ def _watch_at(
     piece: int,
     time: float,
 ) -> None:
-    position, state = state_at(nav.motion, piece, time)[0], kinematics_at(nav.motion, piece, time)
-    note_exceedances(watch, runs, exposure, brightest, position, state)
+    place, state = place_on(nav.motion, piece, time), kinematics_at(nav.motion, piece, time)
+    note_exceedances(watch, runs, exposure, brightest, place, state)
 
 
 @inner
-def _tally(
+def _tally_pose(
+    runs: Runs, run: int, place: Place, round_earth: bool, pose: Floats, sums: Floats
+) -> None:
+    estimate = estimate_of(runs, run, place, round_earth)
+    error, angles = estimate.position_error, to_euler(estimate.level_attitude)
+    if round_earth:
+        error = apply(about_the_vertical(north_angle(place.to_earth)), error)
+    for k in range(3):
+        _add(sums[k], error[k])
+        _add(sums[3 + k], wrap(pose[3 + k] - angles[k]))
+
+
+@inner
+def _tally_detections(
     runs: Runs,
     run: int,
+    place: Place,
     watch: Watch,
     exposure: Exposure,
     predicted: Prediction,
     sums: Sums,
     i: int,
 ) -> None:
-    pose, error = predicted.pose[i], error_of(runs, run, POSITION)
-    angles = to_euler(attitude_of(runs, run))
-    for k in range(3):
-        _add(sums.pose[i, k], error[k])
-        _add(sums.pose[i, 3 + k], wrap(pose[3 + k] - angles[k]))
     for r in range(len(exposure.radars)):
-        pd = pd_of_run(
-            watch, runs, exposure, run, r, vector_of(pose), vector_of(predicted.right[i])
-        )
+        pd = pd_of_run(watch, runs, exposure, run, r, place, vector_of(predicted.right[i]))
         expected, out = predicted.detection[i, r], sums.detection[i, r]
         _add(out, pd - expected[0])
         out[OVER_THRESHOLD] += pd >= exposure.threshold

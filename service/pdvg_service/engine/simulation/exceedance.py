@@ -13,15 +13,25 @@ from pdvg_service.engine.analysis.risk import Exposure
 from pdvg_service.engine.compiled.jit import inner
 from pdvg_service.engine.compiled.quaternion import Quaternion, from_euler, to_euler, to_matrix
 from pdvg_service.engine.compiled.references import by_reference
-from pdvg_service.engine.compiled.vectors import ZERO, Vector, dot, plus, vector_of
+from pdvg_service.engine.compiled.vectors import (
+    ZERO,
+    Vector,
+    apply,
+    dot,
+    plus,
+    transpose,
+    vector_of,
+)
 from pdvg_service.engine.models.cross_sections.interface import Patch, Pattern, direction_at
 from pdvg_service.engine.models.cross_sections.pattern import cross_section, cross_section_bounds
 from pdvg_service.engine.models.detector import detection_probability, snr_for
+from pdvg_service.engine.models.horizon import is_past_the_horizon
 from pdvg_service.engine.models.kinematics import Kinematics
-from pdvg_service.engine.models.radar import MIN_COS_ELEVATION, MIN_RANGE, sight
+from pdvg_service.engine.models.radar import MIN_COS_ELEVATION, MIN_RANGE, sight_along
 from pdvg_service.engine.models.states import POSITION
 from pdvg_service.engine.models.tracking import across_track
 from pdvg_service.engine.simulation.strapdown import Runs, attitude_of, error_of
+from pdvg_service.engine.trajectory.placement import Place
 from pdvg_service.engine.types.arrays import Bools, Floats, Records, record_type
 
 _SPREAD = record_type(farthest=(), reach=())
@@ -76,10 +86,10 @@ def note_exceedances(
     runs: Runs,
     exposure: Exposure,
     brightest: float,
-    position: Vector,
+    place: Place,
     state: Kinematics,
 ) -> None:
-    """At one instant, whose nominal position and motion these are."""
+    """At one instant, whose nominal place and motion these are."""
     nominal, right = from_euler(state.attitude), across_track(state)
     squared_drift, alignment, watched = 0.0, 1.0, 0
     for run in range(len(watch.exceeded)):
@@ -94,12 +104,12 @@ def note_exceedances(
 
     for r in range(len(exposure.radars)):
         radar, spread = exposure.radars[r], watch.spreads[r]
-        offset, shift = plus(vector_of(radar.position), -1.0, position), drift + spread.farthest
+        offset, shift = _offset(vector_of(radar.position), place), drift + spread.farthest
         closest = max(math.sqrt(dot(offset, offset)) - shift, MIN_RANGE)
         needed_rcs = (closest / spread.reach) ** 4
         if brightest < needed_rcs:
             continue
-        seen = sight(exposure.pattern, radar, position, to_matrix(nominal))
+        seen = sight_along(exposure.pattern, radar.snr_scale, offset, to_matrix(nominal))
         sweep = min(rotation + shift / closest, math.pi)
         cos_elevation = max(seen.direction.cos_elevation - sweep, MIN_COS_ELEVATION)
         patch = Patch(seen.direction, seen.rcs, min(sweep / cos_elevation, math.pi), sweep)
@@ -107,20 +117,33 @@ def note_exceedances(
             continue
         for run in range(len(watch.exceeded)):
             if not watch.exceeded[run]:
-                pd = pd_of_run(watch, runs, exposure, run, r, position, right)
+                pd = pd_of_run(watch, runs, exposure, run, r, place, right)
                 watch.exceeded[run] = pd >= exposure.threshold
 
 
 @inner
 def pd_of_run(
-    watch: Watch, runs: Runs, exposure: Exposure, run: int, r: int, position: Vector, right: Vector
+    watch: Watch, runs: Runs, exposure: Exposure, run: int, r: int, place: Place, right: Vector
 ) -> float:
-    """The full P_D, from the run's estimated pose and its own radar, at a nominal position.
+    """The full P_D, from the run's estimated pose and its own radar, at a nominal place.
     `right` is the unit vector across the track there."""
-    estimated = plus(position, 1.0, _displacement_of(watch, runs, run, right))
-    to_ned = to_matrix(_attitude_of(watch, runs, run))
-    snr = sight(exposure.pattern, watch.radars[run, r], estimated, to_ned).snr
-    return detection_probability(exposure.radars[r].voltage_threshold, snr)
+    nominal, drawn = exposure.radars[r], watch.radars[run, r]
+    site, moved = vector_of(drawn.position), _displacement_of(watch, runs, run, right)
+    offset, to_ned = (
+        plus(_offset(site, place), -1.0, moved),
+        to_matrix(_attitude_of(watch, runs, run)),
+    )
+    snr = sight_along(exposure.pattern, drawn.snr_scale, offset, to_ned).snr
+    if nominal.horizon_radius > 0.0:
+        estimated = plus(place.position, 1.0, apply(place.to_earth, moved))
+        snr = 0.0 if is_past_the_horizon(nominal.horizon_radius, site, estimated) else snr
+    return detection_probability(nominal.voltage_threshold, snr)
+
+
+@inner
+def _offset(site: Vector, place: Place) -> Vector:
+    """From a place to a radar's site, on the level axes of the place."""
+    return apply(transpose(place.to_earth), plus(site, -1.0, place.position))
 
 
 @inner

@@ -12,12 +12,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from pdvg_service.engine.analysis.evaluation import Evaluator
+from pdvg_service.engine.analysis.reporting import pose_covariances
 from pdvg_service.engine.analysis.risk import LINEAR, QUANTILE, detections
 from pdvg_service.engine.filter.navigator import Filter
-from pdvg_service.engine.filter.snapshot import (
-    pose_covariances,
-    poses,
-)
 from pdvg_service.engine.filter.tracking import across_tracks, without_tracking
 from pdvg_service.engine.simulation.ensemble import (
     OVER_LINEAR,
@@ -182,8 +179,11 @@ def _predict(evaluator: Evaluator, nav: Filter, samples: Records) -> tuple[Predi
     )
     detection = np.empty((len(samples), len(linear), 3))
     detection.T[:] = linear["pd"], linear["risk"], quantile["risk"]
-    rights = across_tracks(nav, samples["time"])
-    return Prediction(poses(samples), rights, detection), linear["pd_sigma"].copy()
+    pose, rights = (
+        np.hstack([samples["position"], samples["attitude"]]),
+        across_tracks(nav, samples["time"]),
+    )
+    return Prediction(pose, rights, detection), linear["pd_sigma"].copy()
 
 
 def _sigma(sums: Floats, runs: int) -> Floats:

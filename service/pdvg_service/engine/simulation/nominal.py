@@ -19,7 +19,13 @@ from pdvg_service.engine.compiled.matrices import (
     inner_product,
     scale_into,
 )
-from pdvg_service.engine.compiled.quaternion import compose, from_euler, inverse, to_matrix
+from pdvg_service.engine.compiled.quaternion import (
+    compose,
+    from_euler,
+    from_rotation_vector,
+    inverse,
+    to_matrix,
+)
 from pdvg_service.engine.compiled.references import by_reference
 from pdvg_service.engine.compiled.vectors import ZERO, apply, plus, set_entries, transpose
 from pdvg_service.engine.filter.covariance import measure, step_end
@@ -31,6 +37,7 @@ from pdvg_service.engine.filter.workload import count_steps
 from pdvg_service.engine.models.states import POSITION
 from pdvg_service.engine.simulation.noise import ERROR_LAW, fill_error_law
 from pdvg_service.engine.trajectory.motion import Motion, state_at
+from pdvg_service.engine.trajectory.placement import kinematics_on_earth
 from pdvg_service.engine.types.arrays import Bools, Floats, Ints, Records, record_type
 
 LONGEST_STEP = 1.0
@@ -45,9 +52,11 @@ STEP = record_type(
     length=(),
     piece=int,  # Of the flight.
     measured=int,  # How many rows of measurements open it.
-    # The body's rotation over each half of the step, as a quaternion.
+    # The body's rotation in inertial space over each half of the step, as a quaternion, and the
+    # rotation that undoes half a step's turning of the level axes.
     first_turn=(4,),
     second_turn=(4,),
+    level_turn=(4,),
     # The first and second integrals of specific force: in NED, and on the body axes of the middle.
     ned_velocity=(3,),
     ned_position=(3,),
@@ -71,6 +80,7 @@ class NominalSteps(NamedTuple):
     """(n, processes) of type ERROR_LAW, for the rows of `error_processes`."""
     marks: Ints
     """How many of the steps come before each sample that falls in this block."""
+    sample_times: Floats
 
 
 class Block(NamedTuple):
@@ -107,6 +117,7 @@ def nominal_blocks(
         aligned_empty(_BLOCK, int(sensors["channels"].sum()), len(navigator.initial)),
         np.empty((_BLOCK, len(processes)), ERROR_LAW),
         np.empty(most_samples, dtype=np.int64),
+        np.empty(most_samples),
     )
     covariance, time, done = aligned_copy(navigator.initial), 0.0, 0
     while done < len(times):
@@ -141,7 +152,7 @@ def _fill_block(
     while taken < len(times) and count + _RESOLUTION <= len(nominal.steps):
         limit = min(times[taken], nav.motion.times[-1])
         if limit <= time:
-            nominal.marks[taken] = count
+            nominal.marks[taken], nominal.sample_times[taken] = count, limit
             taken += 1
             continue
         piece = cell_of(nav.motion.times, time)
@@ -198,14 +209,18 @@ def _parts(noise: Floats, covariance: Floats) -> int:
 def _fill_increments(motion: Motion, step: NominalStep, end: float) -> None:
     start, length, piece = step.start, step.length, step.piece
     opening = from_euler(state_at(motion, piece, start)[1])
-    middle = from_euler(state_at(motion, piece, start + length / 2)[1])
+    halfway = kinematics_on_earth(motion, piece, start + length / 2)
+    middle = from_euler(halfway.attitude)
+    x, y, z = plus(halfway.earth.rotation, 1.0, halfway.earth.transport)
+    level = from_rotation_vector(x * length / 2, y * length / 2, z * length / 2)
+    set_entries(step.level_turn, inverse(level))
     closing = from_euler(state_at(motion, cell_of(motion.times, end), end)[1])
-    set_entries(step.first_turn, compose(inverse(opening), middle))
-    set_entries(step.second_turn, compose(inverse(middle), closing))
+    set_entries(step.first_turn, compose(inverse(opening), compose(level, middle)))
+    set_entries(step.second_turn, compose(inverse(middle), compose(level, closing)))
     velocity, position = ZERO, ZERO
     for node in range(len(_NODES)):
         elapsed, weight = length * (_NODES[node] + 1) / 2, length * _WEIGHTS[node] / 2
-        force = state_at(motion, piece, start + elapsed)[2]
+        force = kinematics_on_earth(motion, piece, start + elapsed).force
         velocity = plus(velocity, weight, force)
         position = plus(position, weight * (length - elapsed), force)
     to_body = transpose(to_matrix(middle))

@@ -58,6 +58,14 @@ class Motion(NamedTuple):
     """This, `down` and `pitch` are those of a route at its start."""
     down: float
     pitch: float
+    ground_times: Floats = np.empty(0)
+    """On the round earth, all of the above is in the plane onto which the path was unrolled. These
+    are then the (m + 1,) ends of the cells in which `ground_cubics` say where it really is."""
+    ground_cubics: Floats = np.empty((0, 2, 4, 3))
+    """(m, 2, 4, 3) as `placement` reads them."""
+    chart_axes: Floats = np.empty((0, 4, 2))
+    """(n, 4, 2) only for a flight that is drawn in a chart: cubics for the chart's image of one
+    metre along the first level axis."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,10 +100,6 @@ class Flight:
         velocities = np.empty((len(times), 3))
         _fill_velocities(self.motion, np.array(times, dtype=float), velocities)
         return velocities
-
-    def kinematics(self, time: float) -> Kinematics:
-        """At one time from the start of the flight, by plain Python."""
-        return kinematics_at(self.motion, cell_of(self.motion.times, time), time)
 
 
 def states_along(motion: Motion, times: Floats) -> Floats:

@@ -96,6 +96,17 @@ class Clearance:
     sigma_multiple: float = 0.0
 
 
+@dataclass(frozen=True, eq=False)
+class RoundEarth:
+    """WGS 84. Horizontal points are still given as north and east, in the azimuthal equidistant
+    projection about `origin`, but only to name places: nothing is measured in that plane."""
+
+    origin: Floats
+    """(2,) latitude and longitude in degrees."""
+    horizon_factor: float | None = None
+    """The earth's radius for a radar beam, over its true one. None: there is no horizon."""
+
+
 class RiskMeasure(Enum):
     LINEAR = 1
     QUANTILE = 2
@@ -119,3 +130,5 @@ class Scenario:
     no_fly_zones: tuple[Region, ...] = ()
     planning_limits: Region | None = None
     clearance: Clearance | None = field(default=None, kw_only=True)
+    earth: RoundEarth | None = field(default=None, kw_only=True)
+    """None is the flat earth."""

@@ -6,7 +6,15 @@ from typing import NamedTuple
 from pdvg_service.engine.airspace.edges import Point
 from pdvg_service.engine.compiled.jit import inner
 from pdvg_service.engine.compiled.lookup import cell_of
-from pdvg_service.engine.compiled.vectors import Matrix, Vector, apply, dot, times_transpose, trace
+from pdvg_service.engine.compiled.vectors import (
+    Matrix,
+    Vector,
+    about_the_vertical,
+    apply,
+    dot,
+    times_transpose,
+    trace,
+)
 from pdvg_service.engine.filter.snapshot import Snapshot, position_covariance
 from pdvg_service.engine.trajectory.motion import Motion, state_at
 
@@ -45,7 +53,13 @@ class Passage(NamedTuple):
 @inner
 def chart_at(motion: Motion, time: float) -> tuple[float, float]:
     """The chart's scale, and the angle clockwise from the covariance's north to the chart's."""
-    return 1.0, 0.0
+    if not len(motion.chart_axes):
+        return 1.0, 0.0
+    piece, north, east = cell_of(motion.times, time), 0.0, 0.0
+    terms, elapsed = motion.chart_axes[piece], time - motion.times[piece]
+    for power in range(len(terms)):
+        north, east = north * elapsed + terms[power, 0], east * elapsed + terms[power, 1]
+    return math.hypot(north, east), -math.atan2(east, north)
 
 
 @inner
@@ -53,8 +67,7 @@ def place_of(motion: Motion, snapshot: Snapshot) -> Place:
     time = snapshot.time
     north, east, down = state_at(motion, cell_of(motion.times, time), time)[0]
     scale, angle = chart_at(motion, time)
-    cos, sin = math.cos(angle), math.sin(angle)
-    turn = (cos, sin, 0.0), (-sin, cos, 0.0), (0.0, 0.0, 1.0)
+    turn = about_the_vertical(angle)
     turned = times_transpose(times_transpose(turn, position_covariance(snapshot)), turn)
     return Place((north, east), -down, scale, turned)
 

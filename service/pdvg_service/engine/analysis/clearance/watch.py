@@ -75,7 +75,7 @@ class ClearanceWatch:
         tightest = TightestPlace(
             airspace.subjects[pinches["solid"][-1]][1],
             time + flight.start_time,
-            flight.states(np.array([time]))[0, :3],
+            airspace.as_given(flight.states(np.array([time]))[0, :3]),
             float(distance[-1]),
             float(required[-1]),
         )

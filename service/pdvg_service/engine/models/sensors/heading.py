@@ -1,4 +1,4 @@
-"""A heading sensor: z is the yaw. It is a pair of GPS antennas, or else a compass."""
+"""A heading sensor: z is the yaw from true north. It is two GPS antennas, or a compass."""
 
 import math
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from pdvg_service.engine.compiled.jit import inner
 from pdvg_service.engine.compiled.quaternion import Quaternion, to_matrix
-from pdvg_service.engine.compiled.vectors import ZERO, ZERO_MATRIX, Vector
+from pdvg_service.engine.compiled.vectors import ZERO, ZERO_MATRIX, Vector, apply, transpose
 from pdvg_service.engine.models.kinematics import Kinematics, euler_errors
 from pdvg_service.engine.models.sensors.sensor import (
     Availability,
@@ -42,15 +42,17 @@ class HeadingSensor(Sensor):
     @staticmethod
     @inner
     def jacobian(state: Kinematics) -> Jacobian:
-        """δz is the last row of E times δθ."""
+        """δz is the last row of E, times δθ and the turn of the local level by δp."""
         _, pitch, yaw = state.attitude
-        return Jacobian(ZERO_MATRIX, ZERO_MATRIX, (euler_errors(pitch, yaw)[2], ZERO, ZERO))
+        of_attitude = euler_errors(pitch, yaw)[2]
+        of_position = apply(transpose(state.earth.level_change), of_attitude)
+        return Jacobian((of_position, ZERO, ZERO), ZERO_MATRIX, (of_attitude, ZERO, ZERO))
 
     @staticmethod
     @inner
     def residual(truth: Kinematics, estimate: Estimate) -> Vector:
         (nose_north, _, _), (nose_east, _, _), _ = truth.to_ned
-        return yaw_error(estimate.attitude, nose_north, nose_east), 0.0, 0.0
+        return yaw_error(estimate.level_attitude, nose_north, nose_east), 0.0, 0.0
 
 
 @inner

@@ -68,6 +68,9 @@ class Estimate(NamedTuple):
     velocity_error: Vector
     attitude: Quaternion
     """T̂, whole."""
+    level_attitude: Quaternion
+    """The same, but from the level and the north of the place where it believes itself to be. On
+    the flat earth the two are equal."""
 
 
 class Sensor(ABC):
