@@ -163,6 +163,14 @@ def test_a_short_log_with_two_fixes_a_millisecond_apart_does_not_overshoot():
     assert np.abs(sampled(flight)[1][:, 1]).max() < 15
 
 
+@pytest.mark.parametrize("noise", [1e-300, 1e-3])
+def test_a_tiny_stated_noise_leaves_a_clean_track_where_it_is(noise):
+    aircraft, path = random_mission(1)
+    times, position, _ = recorded(fly(aircraft, path))
+    flight = fly(aircraft, Trajectory(times, position, None, noise, noise))
+    assert_allclose(flight.states(times)[:, :3], position, atol=0.01)
+
+
 def test_each_stated_noise_frees_only_its_own_axes():
     times = np.arange(100.0)
     noise = np.random.default_rng(1).normal(0, 1, (3, 100))

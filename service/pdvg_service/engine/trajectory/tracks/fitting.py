@@ -83,7 +83,7 @@ def fit_track(aircraft: Aircraft, trajectory: Trajectory, control: Control) -> F
         values = points[:, part] - origin[part]
         agility = turning if part == HORIZONTAL else _VERTICAL_AGILITY
         if _SHAKE * sigma / usual**2 > _NEGLIGIBLE_ACCELERATION or stated:
-            factors = noise_factors(times, values, kept_gaps, max(sigma, found))
+            factors = noise_factors(times, values, kept_gaps, sigma, found)
             hardest = max(agility.acceleration, _VERTICAL_AGILITY.acceleration)
             values = smooth(times, values, sigma, factors, hardest, control)
         else:

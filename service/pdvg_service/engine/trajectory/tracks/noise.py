@@ -59,17 +59,20 @@ def estimate_noise(time: Floats, values: Floats, gaps: Bools) -> float:
     return max(scatter, step / math.sqrt(12))
 
 
-def noise_factors(time: Floats, values: Floats, gaps: Bools, sigma: float) -> Floats:
+def noise_factors(
+    time: Floats, values: Floats, gaps: Bools, sigma: float, estimate: float
+) -> Floats:
     """For each sample, how many times noisier than `sigma` its neighbourhood is, and 1 at least.
 
     The errors of a real log come in bursts, which a smoother would otherwise take for manoeuvres.
+    In a track whose own `estimate` of noise says that it is clean, they are manoeuvres.
     """
     sizes, usable = _differences(time, values, gaps)
-    if not usable.any():
+    if estimate < _CLEAN or not usable.any():
         return np.ones(len(time))
     squares = np.pad(np.where(usable, sizes, 0.0) ** 2, _ORDER // 2, mode="edge")
     local = np.sqrt(convolve1d(squares, np.full(_BURST, 1 / _BURST)))
-    factors: Floats = np.maximum(local / sigma, 1.0)
+    factors: Floats = np.maximum(local / max(sigma, estimate), 1.0)
     return factors
 
 
