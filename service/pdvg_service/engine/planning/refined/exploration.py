@@ -122,7 +122,7 @@ class Exploration:
         for guide in guides[: tuning.LATTICE_GUIDES]:
             if leg_lengths(guide.points).sum() < attempts.bound:
                 self._follow_on_lattice(guide)
-            if attempts.exhausted:
+            if attempts.at_iteration_limit or attempts.patience_used > 1 / 2:
                 return
 
     def _follow_on_lattice(self, guide: Draft) -> None:

@@ -86,10 +86,11 @@ MOST_ESCAPE_NODES = 20 * ESCAPE_HEADINGS
 
 # --- The lattice of positions and headings
 
-LATTICE_HASTES = (1.3, 4.0)
-"""The weight on the distance to go. The guide has chosen the route's class and the optimiser will
-shorten it, so the search may as well be quick. If it runs out of states while there is no route,
-it is made again with the second weight, which looks back less from a place that needs a loop."""
+LATTICE_PASSES = ((1.3, 1.0), (4.0, 0.25))
+"""For each search: the weight on the distance to go, and the share of LATTICE_STATES that it gets.
+The guide has chosen the route's class and the optimiser will shorten it, so the search may as well
+be quick. The second is made only if the first runs out of states while there is no route. It looks
+back less from a place that needs a loop."""
 LATTICE_GUIDES = 2
 """The shortest of the disappointing first guesses that the lattice is searched along."""
 LATTICE_STATES = 60_000

@@ -32,13 +32,14 @@ def lattice_draft(
     effort = 1 + len(ranges.centres) / tuning.RADARS_PER_STATE
     effort += len(world.boundary.ends) / tuning.EDGES_PER_STATE
     states, landmarks = math.ceil(tuning.LATTICE_STATES / effort), _landmarks(problem, step)
-    for haste in tuning.LATTICE_HASTES:
+    for haste, share in tuning.LATTICE_PASSES:
         lattice = Lattice(landmarks, step, longest, haste, float(bound))
-        draft, used = search_lattice(world, lattice, guide, states, problem.control)
+        most = math.ceil(share * states)
+        draft, used = search_lattice(world, lattice, guide, most, problem.control)
         problem.judge.work += tuning.LATTICE_WORK * used / states
         if draft:
             return _straightened(problem, world, draft.distinct())
-        if used < states or math.isfinite(bound):
+        if used < most or math.isfinite(bound):
             break
     return None
 
