@@ -54,7 +54,7 @@ def _repeating(legs: Legs, distance: float, moves: list[tuple[int, ...]], period
     moved: Floats = legs.waypoints + distance * (
         patterns[..., :1] * ahead + patterns[..., 1:] * right
     )
-    return moved
+    return np.ascontiguousarray(moved)  # Another layout would compile the kernels again.
 
 
 def swept_areas(flights: list[Flight], max_curvature: float, chord_error: float) -> Shape:
