@@ -37,7 +37,7 @@ from pdvg_service.engine.types.arrays import Floats, Records
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.errors import WorkLimitExceeded
 from pdvg_service.engine.types.inputs import Sampling
-from pdvg_service.engine.types.results import Evaluation, Peak, Violation, ViolationKind
+from pdvg_service.engine.types.results import Evaluation, Peak, Verdict, Violation, ViolationKind
 from pdvg_service.engine.types.scenario import Scenario
 
 MAX_RADAR_STEPS = 2e8
@@ -144,6 +144,45 @@ class Evaluator:
             if states is not None:
                 kept.states[risen] = states
 
+    def verdict(self, flight: Flight) -> Verdict:
+        """That of `evaluate`, without the cost of its samples and warnings."""
+        nav = self.filter_on(flight)
+        clearance = self.clearance_watch(flight, nav) if self.scenario.clearance else None
+        found = self.examine(flight, nav, np.empty(0), with_warnings=False, clearance=clearance)
+        with self.control.stage("regions"):
+            incursions = self.airspace.incursions(flight, self.control)
+        return self._verdict_of(
+            flight, found, clearance.breaches(incursions) if clearance else incursions
+        )
+
+    def _verdict_of(self, flight: Flight, found: Findings, breaches: dict[int, Floats]) -> Verdict:
+        """On the caller's clock. `breaches` are the times at which each region is violated."""
+        start, snapshots = flight.start_time, found.peaks.snapshots
+        violations = self.airspace.as_violations(breaches) + [
+            Violation(
+                ViolationKind.DETECTION,
+                self.scenario.radars[stretch.radar].name,
+                stretch.start,
+                min(stretch.end + INSTANT, flight.duration),
+            )
+            for stretch in found.stretches
+        ]
+        violations.sort(key=lambda violation: violation.start_time)
+        times, places = (
+            (snapshots["time"] + start).tolist(),
+            positions(snapshots, self.scenario.earth),
+        )
+        pd, sigma, risk = (found.peak_values[name].tolist() for name in ("pd", "pd_sigma", "risk"))
+        return Verdict(
+            tuple(
+                Peak(r, times[r], places[r], pd[r], sigma[r], risk[r]) for r in range(len(times))
+            ),
+            tuple(
+                replace(one, start_time=one.start_time + start, end_time=one.end_time + start)
+                for one in violations
+            ),
+        )
+
     def evaluate(self, flight: Flight, sampling: Sampling) -> Evaluation:
         control, start = self.control, flight.start_time
         times = self.sample_times(flight, sampling)
@@ -159,32 +198,8 @@ class Evaluator:
         )
         with control.stage("regions"):
             incursions = self.airspace.incursions(flight, control)
-            violations = self.airspace.as_violations(clearance.breaches(incursions))
-        violations += [
-            Violation(
-                ViolationKind.DETECTION,
-                self.scenario.radars[stretch.radar].name,
-                stretch.start,
-                min(stretch.end + INSTANT, flight.duration),
-            )
-            for stretch in found.stretches
-        ]
-        violations.sort(key=lambda violation: violation.start_time)
-        earth = self.scenario.earth
-        peak_positions = positions(found.peaks.snapshots, earth)
-        peaks = tuple(
-            Peak(
-                r,
-                float(at["time"]) + start,
-                position,
-                float(value.pd),
-                float(value.pd_sigma),
-                float(value.risk),
-            )
-            for r, (at, position, value) in enumerate(
-                zip(found.peaks.snapshots, peak_positions, found.peak_values, strict=True)
-            )
-        )
+        verdict = self._verdict_of(flight, found, clearance.breaches(incursions))
+        earth, peaks = self.scenario.earth, verdict.peaks
         worst = max(peaks, key=lambda peak: peak.risk, default=None)
 
         (samples, states), times = found.with_peak_samples(times, start)
@@ -196,15 +211,12 @@ class Evaluator:
                 states = error_states(states, samples, self.navigator.horizontal_pairs)
             entered = np.searchsorted(nav.outages[::2], elapsed, side="right")
             return Evaluation(
-                valid=not violations,
+                valid=not verdict.violations,
                 length=flight.length,
                 duration=flight.duration,
                 peak=worst,
                 peaks=peaks,
-                violations=tuple(
-                    replace(v, start_time=v.start_time + start, end_time=v.end_time + start)
-                    for v in violations
-                ),
+                violations=verdict.violations,
                 linearisation_warnings=found.warnings,
                 time=times.clock,
                 pose=poses(samples, earth),

@@ -53,6 +53,15 @@ class ClearanceSeries:
 
 
 @dataclass(frozen=True, eq=False)
+class Verdict:
+    """The part of an evaluation that needs no samples. A valid path has no violations."""
+
+    peaks: tuple[Peak, ...]
+    """One per radar."""
+    violations: tuple[Violation, ...]
+
+
+@dataclass(frozen=True, eq=False)
 class Evaluation:
     valid: bool
     length: float
