@@ -55,6 +55,21 @@ class Plane:
         longitude, latitude, _ = _solve("fwd", self.longitude, self.latitude, bearing, distance)
         return latitude, longitude
 
+    def along_geodesics(self, starts: _Floats, ends: _Floats, fractions: _Floats) -> _Floats:
+        """(n, k, 2) the points at k fractions of each geodesic, between (n, 2) points."""
+        (latitude, longitude), (to_latitude, to_longitude) = (
+            self.to_geodetic(points[:, :1], points[:, 1:]) for points in (starts, ends)
+        )
+        bearing, _, distance = _solve("inv", longitude, latitude, to_longitude, to_latitude)
+        longitudes, latitudes, _ = _solve("fwd", longitude, latitude, bearing, distance * fractions)
+        return np.stack(self.to_plane(latitudes, longitudes), axis=-1)
+
+    def around(self, centres: _Floats, bearings_deg: ArrayLike, distance: ArrayLike) -> _Floats:
+        """The points at true bearings and a distance from points of the plane, each (..., 2)."""
+        latitude, longitude = self.to_geodetic(centres[..., 0], centres[..., 1])
+        longitudes, latitudes, _ = _solve("fwd", longitude, latitude, bearings_deg, distance)
+        return np.stack(self.to_plane(latitudes, longitudes), axis=-1)
+
     def true_distance(self, a: _Floats, b: _Floats) -> _Floats:
         """Metres over the ellipsoid between points of the plane, each (..., 2)."""
         latitude_a, longitude_a = self.to_geodetic(a[..., 0], a[..., 1])

@@ -4,12 +4,20 @@ import numpy as np
 import pytest
 from google.protobuf.json_format import ParseDict
 from numpy.testing import assert_allclose
+from pyproj import Geod
 from scipy.special import erfc, erfcinv, ndtri
 
 import pdvg
 from tests.api.messages import reference
 
-NAMES = ["flat-biases", "flat-all-sensors"]
+NAMES = [
+    "flat-biases",
+    "flat-all-sensors",
+    "round-free-inertial",
+    "round-long-outage",
+    "round-polar-all-sensors",
+]
+WGS84 = Geod(ellps="WGS84")
 
 
 def load(name):
@@ -26,9 +34,12 @@ def test_evaluation(client, name):
     assert result.length_m == pytest.approx(expected["length_m"], abs=2)
     assert result.peak.risk == pytest.approx(expected["peak_risk"], rel=0.005)
     track = result.trajectory
-    assert (
-        np.hypot(track.north_m - expected["north_m"], track.east_m - expected["east_m"]).max() < 2
-    )
+    if "north_m" in expected:
+        misses = np.hypot(track.north_m - expected["north_m"], track.east_m - expected["east_m"])
+    else:
+        places = track.longitude_deg, track.latitude_deg
+        misses = WGS84.inv(*places, expected["longitude_deg"], expected["latitude_deg"])[2]
+    assert misses.max() < 2
     assert_allclose(result.covariance.pose_sigma, expected["pose_sigma"], rtol=0.01)
     assert_allclose([series.pd for series in result.detections], expected["pd"], rtol=0.001)
     assert_allclose([s.pd_sigma for s in result.detections], expected["pd_sigma"], rtol=0.01)

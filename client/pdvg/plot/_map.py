@@ -11,6 +11,7 @@ from matplotlib.ticker import FuncFormatter
 from pdvg import Evaluation, Plan, Scenario, _display
 from pdvg._geodesy import Plane, is_geodetic, scenario_origin
 from pdvg.plot import _style
+from pdvg.plot._curves import FlatCurves
 from pdvg.plot._graticule import draw_graticule
 from pdvg.plot._labels import Labels
 from pdvg.plot._scenery import Scenery
@@ -63,10 +64,10 @@ def route_map(
     entries: list[Entry] = []
     if plan:
         tried = [scenery.xy(one.route.waypoints) for one in plan.candidates if candidates]
-        entries += _draw_plan(ax, scenery.xy(plan.route.waypoints), tried)
+        entries += _draw_plan(ax, scenery.xy(plan.route.waypoints), tried, scenery.curves)
     if evaluation is not None:
         entries += _draw_track(ax, scenario, evaluation, track)
-        entries += _draw_ellipses(ax, evaluation, track, width) if ellipses else []
+        entries += _draw_ellipses(ax, evaluation, track, width, scenery.curves) if ellipses else []
     labels = Labels(ax, track)
     scenery.draw_names(labels)
     if plane is not None:
@@ -116,10 +117,10 @@ def _label(ax: Axes, scenario: Scenario, width: float) -> None:
     _style.label(ax, title, f"east ({unit})", f"north ({unit})")
 
 
-def _draw_plan(ax: Axes, waypoints: Floats, tried: list[Floats]) -> list[Entry]:
+def _draw_plan(ax: Axes, waypoints: Floats, tried: list[Floats], curves: FlatCurves) -> list[Entry]:
     (dots,) = ax.plot(*waypoints.T, "o", color=_style.INK, ms=2, mew=0, zorder=5)
     entries: list[Entry] = [(dots, "waypoint")]
-    if others := [one for one in tried if not np.array_equal(one, waypoints)]:
+    if others := [curves.route(one) for one in tried if not np.array_equal(one, waypoints)]:
         lines = LineCollection(others, colors=_style.MUTED, linewidths=0.6, alpha=0.5, zorder=2)
         entries.append((ax.add_collection(lines, autolim=False), "candidate"))
     return entries
@@ -173,7 +174,9 @@ def _magnification(largest: float, width: float) -> float:
     return float(wanted // power * power)
 
 
-def _draw_ellipses(ax: Axes, evaluation: Evaluation, track: Floats, width: float) -> list[Entry]:
+def _draw_ellipses(
+    ax: Axes, evaluation: Evaluation, track: Floats, width: float, curves: FlatCurves
+) -> list[Entry]:
     """At the largest error, at the end of each outage, and evenly between, all to one scale."""
     variances, directions = np.linalg.eigh(evaluation.covariance.pose[:, 1::-1, 1::-1])
     semi_axes = 3 * np.sqrt(np.maximum(variances, 0))
@@ -192,6 +195,7 @@ def _draw_ellipses(ax: Axes, evaluation: Evaluation, track: Floats, width: float
             shown.append(int(i))
             minor, major = 2 * factor * semi_axes[i]
             angle = np.degrees(np.arctan2(directions[i, 1, 1], directions[i, 0, 1]))
+            angle -= curves.north_deg(track[i])
             ellipse = Ellipse(tuple(track[i]), major, minor, angle=angle, fill=False)
             ax.add_patch(ellipse).set(color=_ELLIPSE, linewidth=0.9, zorder=4.5)
     scale = "to scale" if factor == 1 else f"magnified ×{factor:,.0f}"

@@ -13,6 +13,7 @@ from matplotlib.path import Path
 from pdvg import Point, Radar, Region, Scenario, _display
 from pdvg._geodesy import Plane, is_geodetic, is_planar, plane_points
 from pdvg.plot import _style
+from pdvg.plot._curves import curves_for
 from pdvg.plot._labels import Labels
 from pdvg.plot._rcs import mean_cross_section
 from pdvg.plot._style import Entry, Floats
@@ -23,8 +24,6 @@ _NO_FLY = "#7a3fa0"
 _FIX_AREA = "#137a8c"
 _RADARS_NAMED = 10
 _REGIONS_NAMED = 6
-_BEARINGS = np.linspace(0, 2 * np.pi, 360, endpoint=False)
-_UNIT_CIRCLE = np.column_stack([np.cos(_BEARINGS), np.sin(_BEARINGS)])
 
 
 class Scenery:
@@ -32,6 +31,7 @@ class Scenery:
 
     def __init__(self, ax: Axes, scenario: Scenario, plane: Plane | None) -> None:
         self._ax, self._scenario, self._plane = ax, scenario, plane
+        self.curves = curves_for(scenario, plane)
         self.entries: list[Entry] = []
         self.radars = self.xy(radar.position for radar in scenario.radars)
         self._labels: list[tuple[Floats, str, str]] = []
@@ -83,7 +83,7 @@ class Scenery:
             return []
         outlines = [self._outline(region) for region in regions]
         patches = [
-            PathPatch(_with_holes(outline, [self.xy(hole.vertices) for hole in region.holes]))
+            PathPatch(_with_holes(outline, [self._ring(hole.vertices) for hole in region.holes]))
             for region, outline in zip(regions, outlines, strict=True)
         ]
         self._ax.add_collection(PatchCollection(patches, zorder=1.5, **style))
@@ -97,9 +97,11 @@ class Scenery:
 
     def _outline(self, region: Region) -> Floats:
         if region.vertices:
-            return self.xy(region.vertices)
-        outline: Floats = self.xy([region.circle.center]) + region.circle.radius_m * _UNIT_CIRCLE
-        return outline
+            return self._ring(region.vertices)
+        return self.curves.circle(self.xy([region.circle.center])[0], region.circle.radius_m)
+
+    def _ring(self, vertices: Iterable[Point]) -> Floats:
+        return self.curves.ring(self.xy(vertices))
 
     def _polygons(
         self, outlines: list[Floats], kind: str, style: dict[str, Any], zorder: float
@@ -135,10 +137,11 @@ class Scenery:
             snr = _snr_for(radar, _display.threshold(scenario))
             if not snr:  # Noise alone passes the threshold.
                 continue
-            slant_squared = np.sqrt(_radar_constant(radar) * rcs / (_BOLTZMANN * snr))
-            level_squared = slant_squared - (scenario.aircraft.altitude_m - radar.altitude_m) ** 2
-            if level_squared > 0:
-                circles.append(centre + np.sqrt(level_squared) * _UNIT_CIRCLE)
+            slant = (_radar_constant(radar) * rcs / (_BOLTZMANN * snr)) ** 0.25
+            if reach := self.curves.ground_range(
+                slant, radar.altitude_m, scenario.aircraft.altitude_m
+            ):
+                circles.append(self.curves.circle(centre, reach))
         return circles
 
     def draw_names(self, labels: Labels) -> None:

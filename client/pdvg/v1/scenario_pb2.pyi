@@ -21,6 +21,29 @@ else:
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class _EarthModel:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _EarthModelEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_EarthModel.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    EARTH_MODEL_UNSPECIFIED: _EarthModel.ValueType  # 0
+    """Taken as EARTH_MODEL_FLAT."""
+    EARTH_MODEL_FLAT: _EarthModel.ValueType  # 1
+    """The paper's: a plane that does not turn."""
+    EARTH_MODEL_WGS84: _EarthModel.ValueType  # 2
+    """The turning ellipsoid, with geodesics for legs and edges. Points are geodetic, or there is an origin."""
+
+class EarthModel(_EarthModel, metaclass=_EarthModelEnumTypeWrapper): ...
+
+EARTH_MODEL_UNSPECIFIED: EarthModel.ValueType  # 0
+"""Taken as EARTH_MODEL_FLAT."""
+EARTH_MODEL_FLAT: EarthModel.ValueType  # 1
+"""The paper's: a plane that does not turn."""
+EARTH_MODEL_WGS84: EarthModel.ValueType  # 2
+"""The turning ellipsoid, with geodesics for legs and edges. Points are geodetic, or there is an origin."""
+Global___EarthModel: _TypeAlias = EarthModel  # noqa: Y015
+
 class _RiskMeasure:
     ValueType = _typing.NewType("ValueType", _builtins.int)
     V: _TypeAlias = ValueType  # noqa: Y015
@@ -71,7 +94,10 @@ class Scenario(_message.Message):
     WIND_FIELD_NUMBER: _builtins.int
     FIX_AREAS_FIELD_NUMBER: _builtins.int
     CLEARANCE_FIELD_NUMBER: _builtins.int
+    EARTH_FIELD_NUMBER: _builtins.int
+    RADAR_HORIZON_FIELD_NUMBER: _builtins.int
     name: _builtins.str
+    earth: Global___EarthModel.ValueType
     @_builtins.property
     def aircraft(self) -> Global___Aircraft: ...
     @_builtins.property
@@ -121,6 +147,10 @@ class Scenario(_message.Message):
     def clearance(self) -> Global___Clearance:
         """From no_fly_zones and planning_limits. Default: none."""
 
+    @_builtins.property
+    def radar_horizon(self) -> Global___RadarHorizon:
+        """Needs EARTH_MODEL_WGS84. Default: every radar has a line of sight at any range."""
+
     def __init__(
         self,
         *,
@@ -139,14 +169,40 @@ class Scenario(_message.Message):
         wind: Global___Wind | None = ...,
         fix_areas: _abc.Iterable[Global___FixArea] | None = ...,
         clearance: Global___Clearance | None = ...,
+        earth: Global___EarthModel.ValueType = ...,
+        radar_horizon: Global___RadarHorizon | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["aircraft", b"aircraft", "clearance", b"clearance", "goal", b"goal", "limit", b"limit", "navigation", b"navigation", "origin", b"origin", "planning_limits", b"planning_limits", "start", b"start", "wind", b"wind"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["aircraft", b"aircraft", "clearance", b"clearance", "goal", b"goal", "limit", b"limit", "navigation", b"navigation", "origin", b"origin", "planning_limits", b"planning_limits", "radar_horizon", b"radar_horizon", "start", b"start", "wind", b"wind"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["aircraft", b"aircraft", "clearance", b"clearance", "fix_areas", b"fix_areas", "goal", b"goal", "gps_denied_regions", b"gps_denied_regions", "limit", b"limit", "name", b"name", "navigation", b"navigation", "no_fly_zones", b"no_fly_zones", "origin", b"origin", "planning_limits", b"planning_limits", "radars", b"radars", "start", b"start", "via", b"via", "wind", b"wind"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["aircraft", b"aircraft", "clearance", b"clearance", "earth", b"earth", "fix_areas", b"fix_areas", "goal", b"goal", "gps_denied_regions", b"gps_denied_regions", "limit", b"limit", "name", b"name", "navigation", b"navigation", "no_fly_zones", b"no_fly_zones", "origin", b"origin", "planning_limits", b"planning_limits", "radar_horizon", b"radar_horizon", "radars", b"radars", "start", b"start", "via", b"via", "wind", b"wind"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Scenario: _TypeAlias = Scenario  # noqa: Y015
+
+@_typing.final
+class RadarHorizon(_message.Message):
+    """A smooth earth hides what is below the horizon."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    EFFECTIVE_RADIUS_FACTOR_FIELD_NUMBER: _builtins.int
+    effective_radius_factor: _builtins.float
+    """For refraction. Default 4/3."""
+    def __init__(
+        self,
+        *,
+        effective_radius_factor: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_effective_radius_factor", b"_effective_radius_factor", "effective_radius_factor", b"effective_radius_factor"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_effective_radius_factor", b"_effective_radius_factor", "effective_radius_factor", b"effective_radius_factor"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__effective_radius_factor: _TypeAlias = _typing.Literal["effective_radius_factor"]  # noqa: Y015
+    _WhichOneofArgType__effective_radius_factor: _TypeAlias = _typing.Literal["_effective_radius_factor", b"_effective_radius_factor"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__effective_radius_factor) -> _WhichOneofReturnType__effective_radius_factor | None: ...
+
+Global___RadarHorizon: _TypeAlias = RadarHorizon  # noqa: Y015
 
 @_typing.final
 class Wind(_message.Message):

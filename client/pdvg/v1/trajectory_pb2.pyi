@@ -55,7 +55,8 @@ Global___Route: _TypeAlias = Route  # noqa: Y015
 class Trajectory(_message.Message):
     """Aircraft states as columns of equal length. As input, time and position are
     enough: attitude then follows from coordinated flight. Yaw is from the
-    plane's north, which is true north only on the origin's meridian.
+    plane's north, which is true north only on the origin's meridian. Under
+    EARTH_MODEL_WGS84, attitude is from the local level and true north.
     """
 
     DESCRIPTOR: _descriptor.Descriptor

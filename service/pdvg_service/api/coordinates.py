@@ -10,6 +10,8 @@ from pdvg._geodesy import Plane
 from pdvg.v1 import geometry_pb2, scenario_pb2
 from pdvg_service.api import ranges
 from pdvg_service.api.problems import Problems, listed
+from pdvg_service.engine.airspace.charting import DRAWING_ERROR, true_ring
+from pdvg_service.engine.models.geodesy import Projection
 from pdvg_service.engine.types.arrays import Floats
 
 AGREEMENT_M = 0.1
@@ -20,6 +22,8 @@ _DEGREES = (("latitude_deg", ranges.LATITUDE), ("longitude_deg", ranges.LONGITUD
 _NO_PAIR = (math.nan, math.nan)
 _NEGLIGIBLE_M = 1e-12
 """Taken as 0, since geometric predicates underflow on less."""
+_OUTLINE_SHARE = 1e-6
+"""Of a region's size: how closely its outline is drawn to check it."""
 
 
 class Coordinates:
@@ -31,7 +35,9 @@ class Coordinates:
         self._origin_given = scenario.HasField("origin")
         self._origin_asked_for = False
         self._metres_allowed = True
-        self._placeless = False
+        self.is_placeless = False
+        """Whether the scenario has no point at all."""
+        self._is_round = scenario.earth == scenario_pb2.EARTH_MODEL_WGS84
         self.plane: Plane | None = None
         if self._origin_given:
             self._read_origin(scenario.origin)
@@ -56,7 +62,7 @@ class Coordinates:
                 geodetic += 1
             elif _geodesy.is_planar(point):
                 planar += 1
-        self._placeless = geodetic + planar == 0
+        self.is_placeless = geodetic + planar == 0
         if geodetic > planar and (origin := _geodesy.scenario_origin(scenario)):
             self.plane = Plane(*origin)
             self._metres_allowed = False
@@ -100,7 +106,7 @@ class Coordinates:
         result = np.where(np.abs(metres) < _NEGLIGIBLE_M, 0.0, metres)
         geodetic = ~np.isnan(degrees[:, 0])
         any_geodetic = geodetic.any()
-        if self.plane is None and any_geodetic and self._placeless:
+        if self.plane is None and any_geodetic and self.is_placeless:
             # A scenario without a single position has no plane until its path brings one.
             origin = _geodesy.middle(degrees[:, 0], degrees[:, 1])
             self.plane = Plane(*origin) if origin else None
@@ -125,6 +131,22 @@ class Coordinates:
             )
         result[too_far] = np.nan
         return result
+
+    def outline(self, vertices: Floats) -> Floats:
+        """A ring as it runs in the plane, closely enough to tell whether it crosses itself. On the
+        round earth its edges are curves."""
+        if not self._is_round or self.plane is None or len(vertices) < 3:
+            return vertices
+        projection = Projection(np.array([self.plane.latitude, self.plane.longitude]))
+        error = max(_OUTLINE_SHARE * float(np.ptp(vertices, axis=0).max()), DRAWING_ERROR)
+        return true_ring(projection.to_places(vertices), projection.to_plane, error)
+
+    def distances(self, centre: Floats, points: Floats) -> Floats:
+        """From one point to each of (n, 2) others, over the scenario's earth."""
+        if self._is_round and self.plane is not None:
+            return self.plane.true_distance(centre, points)
+        distances: Floats = np.hypot(*(points - centre).T)
+        return distances
 
     def _check_agreement(self, gap: Floats, path: Callable[[int], str]) -> None:
         for index, more in listed(gap > AGREEMENT_M):

@@ -20,7 +20,7 @@ from pdvg_service.api.sampling import ReadSampling
 from pdvg_service.engine.models.navigation import Navigation
 from pdvg_service.engine.types import errors
 from pdvg_service.engine.types.control import Control
-from pdvg_service.engine.types.inputs import Path, PlanningTask, Trajectory
+from pdvg_service.engine.types.inputs import Path, PlanningTask, Route, Trajectory
 from pdvg_service.engine.types.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -97,7 +97,9 @@ class PlanJob(Job[pb.PlanPathResponse]):
 
         on_candidate = (lambda candidate: emit(writer.candidate(candidate))) if emit else None
         result = plan(self.scenario, self.task, self.samples.sampling, control, on_candidate)
-        warning = projection.of_evaluation(self.scenario, self.plane, result.evaluation)
+        warning = projection.warning_for(
+            self.scenario, self.plane, Route(result.waypoints), result.evaluation, control
+        )
         return writer.plan(result, warning)
 
 
@@ -120,7 +122,7 @@ class _PathJob(Job[_Response]):
     def _fly(self, control: Control, writer: Writer) -> "Flight":
         from pdvg_service.engine.trajectory import fly
 
-        flight = fly(self.scenario.aircraft, self.path, control)
+        flight = fly(self.scenario.aircraft, self.path, control, self.scenario.earth)
         writer.path_warnings = flight.warnings
         return flight
 
@@ -134,7 +136,7 @@ class EvaluationJob(_PathJob[pb.EvaluatePathResponse]):
         from pdvg_service.engine.analysis.evaluation import evaluate
 
         result = evaluate(self.scenario, self._fly(control, writer), self.samples.sampling, control)
-        warning = projection.of_evaluation(self.scenario, self.plane, result)
+        warning = projection.warning_for(self.scenario, self.plane, self.path, result, control)
         return writer.evaluation(result, warning)
 
 
@@ -151,16 +153,17 @@ class BudgetJob(_PathJob[pb.ErrorBudgetResponse]):
         from pdvg_service.api import projection
         from pdvg_service.engine.analysis.budget import error_budget
 
+        flight = self._fly(control, writer)
         result = error_budget(
             self.scenario,
-            self._fly(control, writer),
+            flight,
             control,
             time=self.time,
             radar=self.radar,
             series=self.samples.sampling if self.with_series else None,
             true_navigation=self.true_navigation,
         )
-        warning = projection.of_budget(self.scenario, self.plane, result)
+        warning = projection.warning_for(self.scenario, self.plane, self.path, flight, control)
         return writer.budget(result, warning)
 
 
@@ -190,5 +193,5 @@ class MonteCarloJob(_PathJob[pb.RunMonteCarloResponse]):
             threads=self.threads,
             on_progress=on_progress,
         )
-        warning = projection.of_monte_carlo(self.scenario, self.plane, result, flight)
+        warning = projection.warning_for(self.scenario, self.plane, self.path, flight, control)
         return writer.monte_carlo(result, warning)

@@ -1,98 +1,86 @@
-"""Warns where the flat plane's error in range matters to the risk."""
+"""Warns where a flat answer for points on the globe is not the round earth's.
 
-import math
-from collections.abc import Sequence
+No estimate of the plane's distortion covers ranges, elevations, legs, edges and drift at once. So
+the same path is evaluated on WGS 84, and the two answers are compared.
+"""
+
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from pdvg._geodesy import Plane
-from pdvg_service.engine.analysis.risk import Exposure, exposure_of, risk_of
-from pdvg_service.engine.models.cross_sections.constant import ConstantRcs
-from pdvg_service.engine.models.detector import detection_slope, snr_for
-from pdvg_service.engine.models.radar import MIN_RANGE
-from pdvg_service.engine.trajectory import Flight
-from pdvg_service.engine.types import results
-from pdvg_service.engine.types.arrays import Floats
-from pdvg_service.engine.types.scenario import Scenario
+from pdvg_service.engine.analysis.evaluation import Evaluator
+from pdvg_service.engine.models.geodesy import Projection
+from pdvg_service.engine.trajectory import Flight, fly
+from pdvg_service.engine.types import errors
+from pdvg_service.engine.types.control import Control
+from pdvg_service.engine.types.inputs import Path, Trajectory
+from pdvg_service.engine.types.results import Evaluation, Verdict, Violation, ViolationKind
+from pdvg_service.engine.types.scenario import RoundEarth, Scenario
 
 _SHARE_OF_THRESHOLD = 0.01
+"""A risk that moves by more than this is warned of, even if the verdict stands."""
+_REMEDY = "Set scenario.earth to EARTH_MODEL_WGS84 for the answer on the real earth."
+_OFFENCES = {
+    ViolationKind.DETECTION: "pass the threshold for",
+    ViolationKind.NO_FLY_ZONE: "violate the no-fly zone",
+    ViolationKind.PLANNING_LIMITS: "violate the planning limits",
+}
 
 
-class Sighting(NamedTuple):
-    """One radar's view at a time that matters."""
-
-    radar: int
-    time: float
-    position: Floats
-    pd: float
-    pd_sigma: float
-
-
-def of_evaluation(
-    scenario: Scenario, plane: Plane | None, result: results.Evaluation
+def warning_for(
+    scenario: Scenario,
+    plane: Plane | None,
+    path: Path,
+    flat: Evaluation | Flight,
+    control: Control,
 ) -> str | None:
-    peaks = [Sighting(p.radar, p.time, p.position, p.pd, p.pd_sigma) for p in result.peaks]
-    return _warning(scenario, plane, peaks)
-
-
-def of_budget(scenario: Scenario, plane: Plane | None, result: results.Budget) -> str | None:
-    sigma = math.hypot(*result.contributions)
-    sighting = Sighting(result.radar, result.time, result.position, result.pd, sigma)
-    return _warning(scenario, plane, [sighting])
-
-
-def of_monte_carlo(
-    scenario: Scenario, plane: Plane | None, result: results.MonteCarloResult, flight: Flight
-) -> str | None:
-    pd, sigma = result.predicted_pd, result.predicted_pd_sigma
-    worst = np.argmax(pd + scenario.limit.sigma_multiple * sigma, axis=1)
-    times = result.time[worst]
-    positions = flight.states(np.clip(times - flight.start_time, 0, flight.duration))[:, :3]
-    peaks = [
-        Sighting(r, times[r], positions[r], pd[r, i], sigma[r, i]) for r, i in enumerate(worst)
-    ]
-    return _warning(scenario, plane, peaks)
-
-
-def _warning(scenario: Scenario, plane: Plane | None, sightings: Sequence[Sighting]) -> str | None:
-    if plane is None or not sightings:
+    """`flat` is the path's evaluation in the plane, or its flight if it has not been evaluated."""
+    has_limits = scenario.radars or scenario.no_fly_zones or scenario.planning_limits
+    if plane is None or scenario.earth is not None or not has_limits:
         return None
-    aircraft = np.array([sighting.position for sighting in sightings])
-    radars = np.array([scenario.radars[sighting.radar].position for sighting in sightings])
-    offset = radars - aircraft
-    flat = np.maximum(np.linalg.norm(offset, axis=1), MIN_RANGE)
-    true = np.maximum(np.hypot(plane.true_distance(aircraft, radars), offset[:, 2]), MIN_RANGE)
-    # The cross section is already in each P_D, and a table would be costly to prepare again.
-    exposure = exposure_of(
-        replace(scenario, aircraft=replace(scenario.aircraft, rcs=ConstantRcs(1)))
-    )
-    changes = np.array(
-        [_risk_change(exposure, *pair) for pair in zip(sightings, (flat / true) ** 4, strict=True)]
-    )
+    if isinstance(flat, Flight):
+        verdict = Evaluator(scenario, control).verdict(flat)
+    else:
+        verdict = Verdict(flat.peaks, flat.violations)
+    earth = RoundEarth(np.array([plane.latitude, plane.longitude]))
+    try:
+        flight = fly(scenario.aircraft, _from_true_north(path, earth), control, earth)
+        true = Evaluator(replace(scenario, earth=earth), control).verdict(flight)
+    except (errors.RouteNotFlyable, errors.WorkLimitExceeded, errors.NumericalFault) as error:
+        return f"This answer is for a flat earth. On WGS 84 the path has none: {error} {_REMEDY}"
+    findings = [*_of_the_verdict(verdict, true), *_of_the_risk(scenario, verdict, true)]
+    return " ".join(["This answer is for a flat earth.", *findings, _REMEDY]) if findings else None
+
+
+def _from_true_north(path: Path, earth: RoundEarth) -> Path:
+    if not isinstance(path, Trajectory) or path.attitude is None:
+        return path
+    attitude = path.attitude.copy()
+    attitude[:, 2] -= Projection(earth.origin).north_angles(path.position[:, :2])
+    return replace(path, attitude=attitude)
+
+
+def _of_the_verdict(flat: Verdict, true: Verdict) -> list[str]:
+    if true.violations and not flat.violations:
+        return [f"On WGS 84 the path is not valid, as it would {_offence(true.violations[0])}."]
+    if flat.violations and not true.violations:
+        return [f"On WGS 84 the path is valid, as it would not {_offence(flat.violations[0])}."]
+    return []
+
+
+def _offence(violation: Violation) -> str:
+    return f"{_OFFENCES[violation.kind]} {violation.subject!r} at {violation.start_time:.0f} s"
+
+
+def _of_the_risk(scenario: Scenario, flat: Verdict, true: Verdict) -> list[str]:
+    changes = np.array([b.risk - a.risk for a, b in zip(flat.peaks, true.peaks, strict=True)])
     count = np.count_nonzero(np.abs(changes) > _SHARE_OF_THRESHOLD * scenario.limit.threshold)
     if not count:
-        return None
+        return []
     worst = int(np.abs(changes).argmax())
-    sighting = sightings[worst]
-    others = f" It matters for {count} radars in all." if count > 1 else ""
-    return (
-        f"At {sighting.time:.0f} s the flat plane puts {scenario.radars[sighting.radar].name!r} "
-        f"{flat[worst]:,.0f} m away, and the true range is {true[worst]:,.0f} m, which moves the "
-        f"risk by {changes[worst]:+.2g}.{others} An origin nearer that radar reduces the error."
+    moved = (
+        f"For {scenario.radars[worst].name!r} the real earth gives {true.peaks[worst].risk:.4g}, "
+        f"which moves the peak risk by {changes[worst]:+.2g}."
     )
-
-
-def _risk_change(exposure: Exposure, sighting: Sighting, snr_ratio: float) -> float:
-    """S and its sigma are recovered from P_D and its slope."""
-    if not 0 < sighting.pd < 1:
-        return 0.0  # The plane never shortens a range, so a certain detection stays one.
-    voltage_threshold = float(exposure.radars[sighting.radar].voltage_threshold)
-    snr = snr_for(voltage_threshold, sighting.pd)
-    slope = detection_slope(voltage_threshold, snr)
-    log_sigma = sighting.pd_sigma / slope if slope else 0.0
-    flat, true = (
-        risk_of(exposure, voltage_threshold, s, log_sigma) for s in (snr, snr * snr_ratio)
-    )
-    return true - flat
+    return [moved, f"It matters for {count} radars in all."] if count > 1 else [moved]

@@ -16,6 +16,8 @@ RADIUS: Range = (0.01, 1e7)
 MAX_METRES_FROM_ORIGIN = 1e7
 """A quarter of the way round the earth, where the projection stretches lengths by 57%."""
 
+HORIZON_FACTOR: Range = (0.1, 100)
+
 SPEED: Range = (0.1, 5_000)
 TRIM_PITCH: Range = (-60, 60)
 CURVATURE: Range = (1e-8, 10)

@@ -83,7 +83,7 @@ def _read_ring(
     vertices = coordinates.points(points, lambda i: f"{path}.vertices[{i}]")
     if np.isnan(vertices).any():
         return None
-    if fault := _fault(vertices, thing):
+    if fault := _fault(coordinates.outline(vertices), thing):
         problems.add(f"{path}.vertices", fault)
         return None
     return vertices
@@ -103,13 +103,15 @@ def _read_holes(
     usable = {index: hole for index, hole in holes.items() if hole is not None}
     if outline is None or not usable:
         return ()
-    shapes = [shapely.polygons(hole) for hole in usable.values()]
+    shapes = [shapely.polygons(coordinates.outline(hole)) for hole in usable.values()]
     if isinstance(outline, Circle):
         reach = outline.radius + _HOLE_OVERHANG_M
-        inside = [np.hypot(*(hole - outline.centre).T).max() <= reach for hole in usable.values()]
+        inside = [
+            coordinates.distances(outline.centre, hole).max() <= reach for hole in usable.values()
+        ]
         area = math.pi * outline.radius**2 - shapely.union_all(shapes).area
     else:
-        polygon = shapely.polygons(outline)
+        polygon = shapely.polygons(coordinates.outline(outline))
         room = polygon.buffer(_HOLE_OVERHANG_M)
         shapely.prepare(room)
         inside = shapely.covers(room, shapes)

@@ -31,7 +31,9 @@ def validate_scenario(scenario: scenario_pb2.Scenario) -> None:
     problems = Problems()
     counts.count_scenario(problems, scenario, "scenario")
     problems.refuse_if_any()
-    read_scenario(problems, scenario, "scenario")
+    read = read_scenario(problems, scenario, "scenario")
+    if not read.coordinates.is_placeless:
+        read.on_its_earth()
     problems.refuse_if_any()
 
 
@@ -43,7 +45,9 @@ def prepare_plan(request: pb.PlanPathRequest, *, prefix: str = "") -> PlanJob:
     counts.count_sampling(problems, request.sampling, f"{prefix}sampling")
     problems.refuse_if_any()
 
-    read = read_scenario(problems, request.scenario, f"{prefix}scenario", planning=True)
+    read = read_scenario(
+        problems, request.scenario, f"{prefix}scenario", planning=True
+    ).on_its_earth()
     scenario, plane = read.scenario, read.coordinates.plane
     task = _read_task(problems, request.options, f"{prefix}options", read)
     extent = extent_of_legs(
@@ -140,7 +144,10 @@ def _read_flight(problems: Problems, request: PathRequest) -> tuple[ReadScenario
     counts.count_path(problems, request)
     problems.refuse_if_any()
     read = read_scenario(problems, request.scenario, "scenario")
-    return read, *read_path(problems, request, read)
+    path, extent = read_path(problems, request, read)
+    if read.earth.is_round and isinstance(path, Route):  # At altitude, it is longer than its track.
+        extent = replace(extent, may_be_longer=True)
+    return read.on_its_earth(), path, extent
 
 
 def _path_field(request: PathRequest) -> str:

@@ -7,6 +7,7 @@ from pdvg.v1 import scenario_pb2
 from pdvg_service.api import ranges
 from pdvg_service.api.coordinates import Coordinates
 from pdvg_service.api.cross_sections import read_cross_section
+from pdvg_service.api.earth import EarthChoice
 from pdvg_service.api.navigation import read_navigation
 from pdvg_service.api.performance import with_limits, with_wind
 from pdvg_service.api.problems import Problems
@@ -41,6 +42,12 @@ class ReadScenario:
     coordinates: Coordinates
     stops: Floats
     """(n, 2): those of the start, the via points and the goal that are given."""
+    earth: EarthChoice
+
+    def on_its_earth(self) -> "ReadScenario":
+        """Call it once every point of the request has been read."""
+        earth = self.earth.placed(self.coordinates.plane)
+        return replace(self, scenario=replace(self.scenario, earth=earth)) if earth else self
 
 
 def read_scenario(
@@ -88,7 +95,7 @@ def read_scenario(
     if message.HasField("clearance"):
         clearance = _read_clearance(problems, message.clearance, f"{path}.clearance")
         scenario = replace(scenario, clearance=clearance)
-    return ReadScenario(scenario, coordinates, stops)
+    return ReadScenario(scenario, coordinates, stops, EarthChoice(problems, message, path))
 
 
 def _read_aircraft(problems: Problems, message: scenario_pb2.Aircraft, path: str) -> Aircraft:
