@@ -14,6 +14,7 @@ from pdvg_service.engine.compiled.jit import inner, kernel
 from pdvg_service.engine.compiled.quaternion import to_euler
 from pdvg_service.engine.compiled.vectors import about_the_vertical, apply, vector_of, wrap
 from pdvg_service.engine.filter.navigator import Filter
+from pdvg_service.engine.models.earth import MEAN_RADIUS
 from pdvg_service.engine.models.tracking import strays
 from pdvg_service.engine.simulation.exceedance import (
     Watch,
@@ -105,6 +106,10 @@ class Population:
         errors = correlated(generator, self._initial, count)
         radars = np.empty((count, len(self._radars)), _DRAWN_RADAR)
         offsets = correlated(generator, self._positions, count)
+        if is_round(self._nav.motion):  # A level error follows the ground, and adds no height.
+            ups = self._radars["up"]
+            level_squared = (offsets**2).sum(axis=2) - (offsets * ups).sum(axis=2) ** 2
+            offsets -= level_squared[..., None] / (2 * MEAN_RADIUS) * ups
         radars["position"] = self._radars["position"] + offsets
         factors = 1 + self._shares * generator.standard_normal(radars.shape)
         radars["snr_scale"] = self._radars["snr_scale"] * np.maximum(factors, 0.0)

@@ -24,8 +24,11 @@ _SHORTEST_CELL = 1e-6
 
 _HELD_ANGLE = 0.02
 """Radians by which the earth's axis and true north may turn, on the level axes, over a stretch on
-which the filter holds them. That is 127 km, and less near a pole."""
-_SHORTEST_STRETCH = 2e3
+which the filter holds them. That is 127 km on the equator, and keeps sigmas within about 0.1%."""
+_NEAR_A_POLE = 1000e3
+"""Metres. Nearer than this, a compass tells as much of position as of attitude, and the angle is
+made smaller in proportion."""
+_SHORTEST_STRETCH = 500.0
 """Metres. Nearer to a pole than this allows for, yaw means little anyway."""
 
 
@@ -87,6 +90,7 @@ def _held_times(motion: Motion, times: Floats, ups: Floats, speeds: Floats) -> F
     # The path may come nearer between two nodes, by a quarter of the longest cell.
     between_nodes = np.minimum(speeds * np.diff(motion.times), _LONGEST_CELL) / 4
     nearest = np.minimum.reduceat(from_axis, starts) - between_nodes
-    stretches = np.maximum(_HELD_ANGLE * nearest, _SHORTEST_STRETCH)
+    angles = _HELD_ANGLE * np.clip(nearest / _NEAR_A_POLE, 0.0, 1.0)
+    stretches = np.maximum(angles * nearest, _SHORTEST_STRETCH)
     held: Floats = np.divide(stretches, speeds, out=np.full_like(speeds, np.inf), where=speeds > 0)
     return held
