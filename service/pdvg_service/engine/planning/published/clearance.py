@@ -1,6 +1,7 @@
 """Guards that push the published method's path away from walls that it has passed too closely."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import shapely
@@ -14,6 +15,15 @@ from pdvg_service.engine.types.arrays import Floats
 _SIDES = 32
 _OVERSHOOT = 0.01
 """The share of the required distance that a guard adds, since a longer route drifts further."""
+
+
+def without_near_misses(problem: Problem, trial: Trial) -> Trial:
+    """The trial with only those of its incursions that leave the free space, as a fillet can."""
+    if not problem.judge.berth or not trial.incursions:
+        return trial
+    middles = np.array([(one.start_time + one.end_time) / 2 for one in trial.incursions])
+    free = shapely.intersects_xy(problem.free_space.allowed, *trial.positions(middles).T)
+    return replace(trial, incursions=[trial.incursions[i] for i in np.flatnonzero(~free)])
 
 
 def clearance_guards(problem: Problem, trial: Trial) -> list[Shape]:

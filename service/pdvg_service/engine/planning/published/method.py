@@ -12,7 +12,7 @@ from pdvg_service.engine.planning.draft import STOP, Draft, leg_lengths, norms
 from pdvg_service.engine.planning.failures import blocked, ends_first, iteration_limit, no_route
 from pdvg_service.engine.planning.free_space import FreeSpace, free_space_of
 from pdvg_service.engine.planning.problem import Problem
-from pdvg_service.engine.planning.published.clearance import clearance_guards
+from pdvg_service.engine.planning.published.clearance import clearance_guards, without_near_misses
 from pdvg_service.engine.planning.published.polygons import grow_polygons, initial_polygons
 from pdvg_service.engine.planning.published.shortest_path import shortest_path
 from pdvg_service.engine.planning.trial import Trial
@@ -65,14 +65,15 @@ def plan_published(problem: Problem) -> tuple[Trial, tuple[Region, ...]]:
         if len(problem.obstacles) > gone_round:
             violated, previous = [incursion.subject for incursion in trial.incursions], None
             continue
-        if vias := _vias_cutting_regions(trial):
+        cutting = without_near_misses(problem, trial)
+        if vias := _vias_cutting_regions(cutting):
             flown_through += vias
             if max(Counter(via.tobytes() for via in flown_through).values()) > _MOST_SPLITS:
                 raise no_route(problem, regions, [found.subject for found in trial.incursions])
             continue
         grow_polygons(problem, trial, polygons, iteration)
         radars = problem.radar_names(trial.radars_over(problem.judge.trial_limit))
-        new_guards = clearance_guards(problem, trial) or _guards(problem, trial, space)
+        new_guards = _guards(problem, cutting, space) + clearance_guards(problem, trial)
         violated = radars + [incursion.subject for incursion in trial.incursions]
         if not radars and not new_guards:
             raise no_route(problem, regions, violated)

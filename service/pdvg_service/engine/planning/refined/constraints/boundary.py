@@ -22,7 +22,7 @@ from pdvg_service.engine.planning.refined.constraints.linearised import (
 from pdvg_service.engine.planning.refined.constraints.nearest_edge import nearest_edges
 from pdvg_service.engine.planning.trial import Trial
 from pdvg_service.engine.trajectory.route import turn_limits
-from pdvg_service.engine.types.arrays import Floats, Ints
+from pdvg_service.engine.types.arrays import Bools, Floats, Ints
 
 TINY_GAP = 1e-9
 """Metres. Stands in for a gap of 0, which has no direction."""
@@ -74,6 +74,8 @@ def _leg_constraints(problem: Problem, trial: Trial) -> Constraints:
         cut = np.abs(aside[near]) < tuning.TOUCHING * problem.standoff
         cut |= ~shapely.contains_xy(space.allowed, *feet.T)
         sides[cut] = -np.sign(space.outward[near[cut]] @ right)
+        if clearance := problem.scenario.clearance:
+            sides[_is_the_long_way_out(sides, aside[near], clearance.margin)] = 0
         for side in (-1, 1):
             mine = near[sides == side]
             # A shifting leg meets the nearest corner first, and a swinging one that at the least
@@ -88,6 +90,14 @@ def _leg_constraints(problem: Problem, trial: Trial) -> Constraints:
     gradients = leg_gradients(len(points), where, np.concatenate(normals))
     excess = problem.standoff - np.concatenate(gaps)
     return from_boundary(excess, gradients, where, np.concatenate(obstacles))
+
+
+def _is_the_long_way_out(sides: Floats, aside: Floats, margin: float) -> Bools:
+    """A leg that cuts only into the margin of a zone backs out the way it came. These are the
+    corners that would have it cross the whole zone, and leave on the other side."""
+    depths = -sides * aside
+    only_grazes = ((depths > 0) & (depths <= margin)).any()
+    return (depths > margin) & only_grazes
 
 
 def _fillet_constraints(problem: Problem, trial: Trial) -> Constraints:
