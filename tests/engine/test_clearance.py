@@ -5,9 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import shapely
+from numpy.testing import assert_allclose
+from scipy.ndimage import minimum_filter1d
 
-from pdvg_service.engine.types.scenario import Circle, Clearance, Region
-from tests.engine.support import random_flight, run
+from pdvg_service.engine.analysis.evaluation import evaluate
+from pdvg_service.engine.trajectory import fly
+from pdvg_service.engine.types.control import Control
+from pdvg_service.engine.types.inputs import Route, Sampling
+from pdvg_service.engine.types.scenario import Circle, Clearance, Region, Wind
+from tests.engine.support import box, random_flight, run
 
 ROUND = np.exp(2j * np.pi * np.arange(180) / 180).view(float).reshape(-1, 2)
 STEP = 0.05
@@ -106,3 +112,50 @@ def test_no_dense_sample_is_tighter_or_escapes_a_violation(seed):
 def test_the_same_on_many_more_fields():
     for seed in range(8, 200):
         check_against_dense_samples(seed)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_climbing_flight_in_wind_among_floors_and_ceilings(seed):
+    """With no sigmas, the violations are the times within the margin in three dimensions. With
+    three, no point of the error ellipsoid is in a zone unless a violation is reported."""
+    scenario, waypoints, _ = random_field(seed)
+    rng = np.random.default_rng(seed)
+    centres = waypoints[:-1] + rng.random((3, 1)) * np.diff(waypoints, axis=0)
+    corners = np.hstack(
+        [centres - rng.uniform(0, 300, (3, 2)), centres + rng.uniform(-20, 200, (3, 2))]
+    )
+    floors = rng.uniform(60, 170, 3)
+    low = np.column_stack([np.minimum(corners[:, :2], corners[:, 2:]), floors])
+    high = np.column_stack([np.maximum(corners[:, :2], corners[:, 2:]), floors + 15])
+    zones = [
+        replace(box(*a[:2], *b[:2]), floor=a[2], ceiling=b[2])
+        for a, b in zip(low, high, strict=True)
+    ]
+    aircraft = replace(scenario.aircraft, wind=Wind(6.0, 1.0))
+    scenario = replace(scenario, aircraft=aircraft, no_fly_zones=tuple(zones), planning_limits=None)
+    flight = fly(aircraft, Route(waypoints, rng.uniform(80, 160, len(waypoints))))
+
+    def evaluated(clearance):
+        given = replace(scenario, clearance=clearance)
+        result = evaluate(given, flight, Sampling(interval=STEP), Control())
+        reported = np.zeros(len(result.time), bool)
+        for found in result.violations:
+            reported |= (result.time >= found.start_time) & (result.time <= found.end_time)
+        return result, reported
+
+    def distances(positions):
+        points = positions[..., None, :] * [1, 1, -1]
+        return np.linalg.norm(points - np.clip(points, low, high), axis=-1).min(axis=-1)
+
+    result, reported = evaluated(Clearance(20.0, 0.0))
+    exact = distances(result.pose[:, :3])
+    assert_allclose(result.clearance.distance, exact, atol=1e-3)
+    assert reported[exact < 19.999].all()
+    assert not reported[minimum_filter1d(exact, 2 * round(2 / STEP) + 1) > 20.1].any()
+
+    result, reported = evaluated(Clearance(0.0, 3.0))
+    sphere = rng.standard_normal((300, 3))
+    sphere *= 3 * rng.random((300, 1)) ** 0.1 / np.linalg.norm(sphere, axis=1, keepdims=True)
+    clear = np.flatnonzero(~reported)[::20]
+    roots = np.linalg.cholesky(result.pose_covariance[clear, :3, :3] + 1e-12 * np.eye(3))
+    assert (distances(result.pose[clear, None, :3] + sphere @ roots.swapaxes(1, 2)) > 0).all()
