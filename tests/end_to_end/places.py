@@ -29,8 +29,7 @@ def route(*corners):
 
 
 def eastward(*altitudes, north=0.0):
-    """200 s due east from east 0, through evenly spaced altitudes: a line for two, a parabola for
-    three."""
+    """200 s due east from east 0, through altitudes that are evenly spaced in time."""
     time = np.linspace(0, 200, len(altitudes))
     return pdvg.Trajectory(
         time_s=time, north_m=0 * time + north, east_m=SPEED * time, altitude_m=altitudes

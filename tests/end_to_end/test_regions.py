@@ -127,9 +127,10 @@ def test_a_climb_enters_by_the_floor_and_leaves_by_the_wall(client):
 
 
 def test_a_ceiling_that_is_passed_only_between_two_samples(client):
-    """The parabola through these samples is 625 - (t - 150)² / 100."""
-    given = scenario(planning_limits=circle(0, 0, 20e3, ceiling_m=624, name="l"))
-    assert_violations(client.evaluate_path(given, eastward(400, 600, 600)), [("l", 140, 160)])
+    """The samples at 148 s and 152 s are at 624.96 m, and the parabola tops 625 m between them."""
+    path = eastward(*(625 - (np.linspace(0, 200, 51) - 150) ** 2 / 100))
+    given = scenario(planning_limits=circle(0, 0, 20e3, ceiling_m=624.99, name="l"))
+    assert_violations(client.evaluate_path(given, path), [("l", 149, 151)], tolerance=0.01)
 
 
 def test_gps_is_lost_only_under_the_ceiling_and_outside_the_hole(client):
