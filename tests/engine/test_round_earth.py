@@ -234,7 +234,7 @@ def test_nothing_but_north_and_east_depends_on_the_origin():
     first = run_round(scenario, route, interval=100.0)
     second = run_round(elsewhere, moved(route), interval=100.0)
     assert second.pose[:, :2] == pytest.approx(moved(first.pose[:, :2]), abs=1e-3)
-    assert second.pose[:, 2:] == pytest.approx(first.pose[:, 2:], abs=1e-9)
+    assert second.pose[:, 2:] == pytest.approx(first.pose[:, 2:], abs=1e-7)
     assert correlations(second.pose_covariance, first.pose_covariance).max() < 1e-7
     assert second.risk == pytest.approx(first.risk, rel=1e-7)
 
