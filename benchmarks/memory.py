@@ -47,6 +47,8 @@ def cases() -> Iterator[tuple[str, str, Message]]:
     plan = pb.PlanPathRequest(scenario=SCENARIO, sampling=states)
 
     yield "EvaluatePath", "ordinary", pb.EvaluatePathRequest(**flight)
+    batch = pb.EvaluateRoutesRequest(scenario=SCENARIO, routes=[ROUTE] * 1000)
+    yield "EvaluateRoutes", "1,000 routes", batch
     yield "StreamPlanPath", "114,000 error states out", pb.StreamPlanPathRequest(request=plan)
     yield "EvaluatePath", "455,000 samples out", pb.EvaluatePathRequest(**flight, sampling=dense)
     yield "ErrorBudget", "455,000 samples out", pb.ErrorBudgetRequest(**flight, series=dense)

@@ -15,9 +15,9 @@ async def main(addresses: list[str]) -> None:
     routes = [[start, (north, 0), (north, 1400e3), goal] for north in norths]
 
     async with pdvg.AsyncClient(addresses) as client:
-        results = await client.evaluate_paths(scenario, routes)
+        verdicts = await client.evaluate_routes(scenario, routes)
 
-    lengths = [result.length_m for result in results if result.valid]
+    lengths = [verdict.length_m for verdict in verdicts if verdict.valid]
     print(f"{len(lengths)} of {len(routes)} routes are valid")
     if lengths:
         print(f"the shortest is {min(lengths) / 1000:.1f} km")

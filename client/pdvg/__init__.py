@@ -34,7 +34,7 @@ from pdvg.v1.navigation_pb2 import (
     Navigation,
     VelocitySensor,
 )
-from pdvg.v1.planner_service_pb2 import Candidate, PlannerMethod, PlannerOptions
+from pdvg.v1.planner_service_pb2 import Candidate, PlannerMethod, PlannerOptions, RouteVerdict
 from pdvg.v1.scenario_pb2 import (
     Aircraft,
     Clearance,
@@ -101,6 +101,7 @@ __all__ = [
     "RiskMeasure",
     "Route",
     "RouteNotFlyableError",
+    "RouteVerdict",
     "Sampling",
     "Scenario",
     "TightestPlace",

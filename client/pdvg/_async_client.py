@@ -2,19 +2,25 @@
 
 import asyncio
 import inspect
-from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterable
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import aclosing, asynccontextmanager
+from itertools import starmap
 from typing import Any, Literal, Self, TypeVar, overload
 
 import grpc
 
-from pdvg import _calls, _requests
+from pdvg import _batches, _calls, _requests
 from pdvg._calls import Attempts
-from pdvg._requests import Path
+from pdvg._requests import Path, RouteLike
 from pdvg.errors import PdvgError
 from pdvg.results import Budget, Evaluation, MonteCarlo, Plan
 from pdvg.v1.navigation_pb2 import Navigation
-from pdvg.v1.planner_service_pb2 import Candidate, PlannerOptions, StreamPlanPathRequest
+from pdvg.v1.planner_service_pb2 import (
+    Candidate,
+    PlannerOptions,
+    RouteVerdict,
+    StreamPlanPathRequest,
+)
 from pdvg.v1.scenario_pb2 import Scenario
 from pdvg.v1.trajectory_pb2 import Sampling
 
@@ -131,28 +137,42 @@ class AsyncClient(_calls.BaseClient):
     ) -> list[Any]:
         """See `Client.evaluate_paths`."""
         _calls.check_concurrency(concurrency)
-        waiting = enumerate(paths)
-        results: dict[int, Evaluation | PdvgError] = {}
 
-        async def work() -> None:
-            for index, path in waiting:
-                try:
-                    results[index] = await self.evaluate_path(
-                        scenario, path, sampling=sampling, timeout=timeout, request_id=request_id
-                    )
-                except PdvgError as error:
-                    if not return_exceptions:
-                        raise _calls.failed_path(error, index) from error.__cause__
-                    results[index] = error
+        async def evaluate(index: int, path: Path) -> Evaluation | PdvgError:
+            try:
+                return await self.evaluate_path(
+                    scenario, path, sampling=sampling, timeout=timeout, request_id=request_id
+                )
+            except PdvgError as error:
+                if return_exceptions:
+                    return error
+                raise _calls.failed_path(error, index) from error.__cause__
 
-        tasks = [asyncio.create_task(work()) for _ in range(concurrency)]
-        try:
-            await asyncio.gather(*tasks)
-        finally:
-            for task in tasks:
-                task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
-        return [results[index] for index in range(len(results))]
+        return await _together(starmap(evaluate, enumerate(paths)), concurrency)
+
+    async def evaluate_routes(
+        self,
+        scenario: Scenario,
+        routes: Iterable[RouteLike],
+        *,
+        batch_size: int | None = None,
+        concurrency: int = 8,
+        timeout: float | None = None,
+        request_id: str | None = None,
+    ) -> list[RouteVerdict]:
+        """See `Client.evaluate_routes`."""
+        _calls.check_concurrency(concurrency)
+        batches = _batches.split(scenario, routes, batch_size, concurrency)
+
+        async def evaluate(batch: _batches.Batch) -> list[RouteVerdict]:
+            try:
+                attempts = self._attempts(batch.request(), timeout, request_id)
+                return batch.verdicts(await self._unary("EvaluateRoutes", attempts))
+            except PdvgError as error:
+                raise batch.failed(error) from error.__cause__
+
+        answers = await _together(map(evaluate, batches), concurrency)
+        return [verdict for verdicts in answers for verdict in verdicts]
 
     async def error_budget(
         self,
@@ -254,3 +274,22 @@ class AsyncClient(_calls.BaseClient):
         if result is None:
             attempts.fail_for_want_of_a_result()
         yield result
+
+
+async def _together(calls: Iterable[Awaitable[_T]], concurrency: int) -> list[_T]:
+    """Their results, in order. The first failure cancels the others and is raised."""
+    waiting = enumerate(calls)
+    results: dict[int, _T] = {}
+
+    async def work() -> None:
+        for index, call in waiting:
+            results[index] = await call
+
+    tasks = [asyncio.create_task(work()) for _ in range(concurrency)]
+    try:
+        await asyncio.gather(*tasks)
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+    return [results[index] for index in range(len(results))]

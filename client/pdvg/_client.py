@@ -6,17 +6,23 @@ import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager
+from functools import partial
 from typing import Any, Literal, Self, TypeVar, overload
 
 import grpc
 
-from pdvg import _calls, _requests
+from pdvg import _batches, _calls, _requests
 from pdvg._calls import Attempts
-from pdvg._requests import Path
+from pdvg._requests import Path, RouteLike
 from pdvg.errors import PdvgError
 from pdvg.results import Budget, Evaluation, MonteCarlo, Plan
 from pdvg.v1.navigation_pb2 import Navigation
-from pdvg.v1.planner_service_pb2 import Candidate, PlannerOptions, StreamPlanPathRequest
+from pdvg.v1.planner_service_pb2 import (
+    Candidate,
+    PlannerOptions,
+    RouteVerdict,
+    StreamPlanPathRequest,
+)
 from pdvg.v1.scenario_pb2 import Scenario
 from pdvg.v1.trajectory_pb2 import Sampling
 
@@ -145,29 +151,50 @@ class Client(_calls.BaseClient):
         in the list. `timeout` is for each path.
         """
         _calls.check_concurrency(concurrency)
-        batch = _Batch()
+        group = _CallGroup()
 
         def evaluate(index: int, path: Path) -> Evaluation | PdvgError:
             try:
                 request = _requests.evaluation(scenario, path, sampling)
                 attempts = self._attempts(request, timeout, request_id)
-                return Evaluation(self._unary("EvaluatePath", attempts, batch))
+                return Evaluation(self._unary("EvaluatePath", attempts, group))
             except PdvgError as error:
                 if return_exceptions:
                     return error
                 raise _calls.failed_path(error, index) from error.__cause__
 
-        futures = []
-        running: set[Future[Any]] = set()
-        with ThreadPoolExecutor(concurrency, "pdvg-client") as pool, closing(batch):
-            for index, path in enumerate(paths):
-                # A generator may refill one array while the last call is being made.
-                frozen = _requests.frozen(path)
-                # The caller's context holds its current span, and whatever its interceptors read.
-                futures.append(pool.submit(contextvars.copy_context().run, evaluate, index, frozen))
-                running = _wait_for_fewer(running | {futures[-1]}, concurrency)
-            _wait_for_fewer(running, 1)
-        return [future.result() for future in futures]
+        # A generator may refill one array while the last call is being made.
+        frozen = enumerate(map(_requests.frozen, paths))
+        return group.run((partial(evaluate, index, path) for index, path in frozen), concurrency)
+
+    def evaluate_routes(
+        self,
+        scenario: Scenario,
+        routes: Iterable[RouteLike],
+        *,
+        batch_size: int | None = None,
+        concurrency: int = 8,
+        timeout: float | None = None,
+        request_id: str | None = None,
+    ) -> list[RouteVerdict]:
+        """The verdict, peak, violations and warnings of each route, in the order of `routes`.
+
+        The routes go in batches, `concurrency` at a time, and so to every worker and replica. A
+        route that cannot be evaluated has an `error_reason`, and is not `valid`. A call that fails
+        as a whole cancels the rest and is raised. `timeout` is for each batch.
+        """
+        _calls.check_concurrency(concurrency)
+        batches, group = _batches.split(scenario, routes, batch_size, concurrency), _CallGroup()
+
+        def evaluate(batch: _batches.Batch) -> list[RouteVerdict]:
+            try:
+                attempts = self._attempts(batch.request(), timeout, request_id)
+                return batch.verdicts(self._unary("EvaluateRoutes", attempts, group))
+            except PdvgError as error:
+                raise batch.failed(error) from error.__cause__
+
+        answers = group.run((partial(evaluate, batch) for batch in batches), concurrency)
+        return [verdict for verdicts in answers for verdict in verdicts]
 
     def error_budget(
         self,
@@ -232,18 +259,18 @@ class Client(_calls.BaseClient):
             for channel in self._connections.release(connection):
                 _close(channel)
 
-    def _unary(self, method: str, attempts: Attempts, batch: "_Batch | None" = None) -> Any:
+    def _unary(self, method: str, attempts: Attempts, group: "_CallGroup | None" = None) -> Any:
         while True:
             try:
                 with self._rpc(method) as rpc:
-                    if batch:
-                        response, call = batch.call(rpc, attempts)
+                    if group:
+                        response, call = group.call(rpc, attempts)
                     else:
                         response, call = rpc.with_call(attempts.request, **attempts.options())
                 attempts.check_trailers(call.trailing_metadata())
                 return response
             except _calls.FAILURES as error:
-                (batch.sleep if batch else time.sleep)(attempts.pause_after(error))
+                (group.sleep if group else time.sleep)(attempts.pause_after(error))
 
     def _stream(
         self, method: str, attempts: Attempts, convert: Callable[[int, Any], _T | None], last: type
@@ -299,13 +326,25 @@ def _wait_for_fewer(running: set[Future[Any]], count: int) -> set[Future[Any]]:
     return running
 
 
-class _Batch:
+class _CallGroup:
     """Calls from several threads, which closing cancels together."""
 
     def __init__(self) -> None:
         self._calls: set[Any] = set()
         self._closed = threading.Event()
         self.sleep = self._closed.wait
+
+    def run(self, tasks: Iterable[Callable[[], _T]], concurrency: int) -> list[_T]:
+        """Their results, in order. The first failure cancels the others' calls and is raised."""
+        futures = []
+        running: set[Future[Any]] = set()
+        with ThreadPoolExecutor(concurrency, "pdvg-client") as pool, closing(self):
+            for task in tasks:
+                # The caller's context holds its current span, and whatever its interceptors read.
+                futures.append(pool.submit(contextvars.copy_context().run, task))
+                running = _wait_for_fewer(running | {futures[-1]}, concurrency)
+            _wait_for_fewer(running, 1)
+        return [future.result() for future in futures]
 
     def call(self, rpc: Any, attempts: Attempts) -> tuple[Any, Any]:
         """The response, and the call that gave it."""

@@ -15,18 +15,23 @@ from pdvg.v1.navigation_pb2 import Navigation
 from pdvg.v1.scenario_pb2 import Scenario
 from pdvg.v1.trajectory_pb2 import Route, Sampling, Trajectory
 
-Path = Route | Trajectory | Plan | NDArray[Any] | Sequence[Sequence[float]]
+RouteLike = Route | Plan | NDArray[Any] | Sequence[Sequence[float]]
 """An array or a nested list holds waypoints as rows of north and east, in metres."""
+Path = RouteLike | Trajectory
 
 
 def plan(
     scenario: Scenario, options: pb.PlannerOptions | None, sampling: Sampling | None
 ) -> pb.PlanPathRequest:
-    return pb.PlanPathRequest(scenario=_scenario(scenario), options=options, sampling=sampling)
+    return pb.PlanPathRequest(
+        scenario=checked_scenario(scenario), options=options, sampling=sampling
+    )
 
 
 def evaluation(scenario: Scenario, path: Path, sampling: Sampling | None) -> pb.EvaluatePathRequest:
-    return pb.EvaluatePathRequest(scenario=_scenario(scenario), sampling=sampling, **_path(path))
+    return pb.EvaluatePathRequest(
+        scenario=checked_scenario(scenario), sampling=sampling, **_path(path)
+    )
 
 
 def budget(
@@ -38,7 +43,7 @@ def budget(
     true_navigation: Navigation | None,
 ) -> pb.ErrorBudgetRequest:
     return pb.ErrorBudgetRequest(
-        scenario=_scenario(scenario),
+        scenario=checked_scenario(scenario),
         time_s=time_s,
         radar=radar or "",
         series=series,
@@ -54,7 +59,7 @@ def monte_carlo(
         if not 0 <= value < 2**bits:
             raise _invalid(name, f"must be at least 0 and below 2^{bits}, not {value}")
     return pb.RunMonteCarloRequest(
-        scenario=_scenario(scenario), runs=runs, seed=seed, sampling=sampling, **_path(path)
+        scenario=checked_scenario(scenario), runs=runs, seed=seed, sampling=sampling, **_path(path)
     )
 
 
@@ -63,7 +68,16 @@ def frozen(path: Path) -> Path:
     return copy.deepcopy(path.route if isinstance(path, Plan) else path)
 
 
-def _scenario(scenario: Scenario) -> Scenario:
+def route(path: RouteLike) -> Route:
+    """As a message, which later changes to the caller's object do not reach."""
+    if isinstance(path, Trajectory):
+        raise TypeError("evaluate_routes takes only routes; evaluate_paths takes a Trajectory too")
+    message = Route()
+    message.CopyFrom(_path(path)["route"])
+    return message
+
+
+def checked_scenario(scenario: Scenario) -> Scenario:
     if not isinstance(scenario, Scenario):
         raise TypeError(
             f"scenario must be a pdvg.Scenario, not {type(scenario).__name__}; "

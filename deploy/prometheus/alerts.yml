@@ -25,6 +25,13 @@ groups:
         annotations:
           summary: "{{ $labels.grpc_method }} failed inside the server. The log has the stack."
 
+      - alert: PdvgInternalErrorsInRoutes
+        expr: sum(increase(pdvg_routes_total{job="pdvg", outcome="internal"}[10m])) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "A route of EvaluateRoutes failed inside the server. The log has the stack."
+
       - alert: PdvgOverloaded
         expr: |
           sum(rate(pdvg_rejected_total{job="pdvg", reason="OVERLOADED"}[5m]))

@@ -50,7 +50,7 @@ class Scripted:
     def unary(self, request, context):
         return next(self.stream(request, context), pb.EvaluatePathResponse())
 
-    PlanPath = EvaluatePath = ErrorBudget = unary
+    PlanPath = EvaluatePath = EvaluateRoutes = ErrorBudget = unary
     StreamPlanPath = RunMonteCarlo = stream
 
 

@@ -305,6 +305,101 @@ class EvaluatePathResponse(_message.Message):
 Global___EvaluatePathResponse: _TypeAlias = EvaluatePathResponse  # noqa: Y015
 
 @_typing.final
+class EvaluateRoutesRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SCENARIO_FIELD_NUMBER: _builtins.int
+    ROUTES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def scenario(self) -> _scenario_pb2.Scenario: ...
+    @_builtins.property
+    def routes(self) -> _containers.RepeatedCompositeFieldContainer[_trajectory_pb2.Route]:
+        """At most 1,000."""
+
+    def __init__(
+        self,
+        *,
+        scenario: _scenario_pb2.Scenario | None = ...,
+        routes: _abc.Iterable[_trajectory_pb2.Route] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["scenario", b"scenario"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["routes", b"routes", "scenario", b"scenario"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___EvaluateRoutesRequest: _TypeAlias = EvaluateRoutesRequest  # noqa: Y015
+
+@_typing.final
+class EvaluateRoutesResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VERDICTS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def verdicts(self) -> _containers.RepeatedCompositeFieldContainer[Global___RouteVerdict]:
+        """In the order of the routes."""
+
+    def __init__(
+        self,
+        *,
+        verdicts: _abc.Iterable[Global___RouteVerdict] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["verdicts", b"verdicts"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___EvaluateRoutesResponse: _TypeAlias = EvaluateRoutesResponse  # noqa: Y015
+
+@_typing.final
+class RouteVerdict(_message.Message):
+    """As EvaluatePath gives them."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VALID_FIELD_NUMBER: _builtins.int
+    PEAK_FIELD_NUMBER: _builtins.int
+    LENGTH_M_FIELD_NUMBER: _builtins.int
+    DURATION_S_FIELD_NUMBER: _builtins.int
+    VIOLATIONS_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    ERROR_REASON_FIELD_NUMBER: _builtins.int
+    ERROR_MESSAGE_FIELD_NUMBER: _builtins.int
+    valid: _builtins.bool
+    """False too for a route that could not be evaluated."""
+    length_m: _builtins.float
+    duration_s: _builtins.float
+    error_reason: _builtins.str
+    """Why this route could not be evaluated, such as ROUTE_NOT_FLYABLE. It does not cost the others."""
+    error_message: _builtins.str
+    @_builtins.property
+    def peak(self) -> _evaluation_pb2.Peak: ...
+    @_builtins.property
+    def violations(self) -> _containers.RepeatedCompositeFieldContainer[_evaluation_pb2.Violation]: ...
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedCompositeFieldContainer[_evaluation_pb2.Warning]: ...
+    def __init__(
+        self,
+        *,
+        valid: _builtins.bool = ...,
+        peak: _evaluation_pb2.Peak | None = ...,
+        length_m: _builtins.float = ...,
+        duration_s: _builtins.float = ...,
+        violations: _abc.Iterable[_evaluation_pb2.Violation] | None = ...,
+        warnings: _abc.Iterable[_evaluation_pb2.Warning] | None = ...,
+        error_reason: _builtins.str = ...,
+        error_message: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["peak", b"peak"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["duration_s", b"duration_s", "error_message", b"error_message", "error_reason", b"error_reason", "length_m", b"length_m", "peak", b"peak", "valid", b"valid", "violations", b"violations", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RouteVerdict: _TypeAlias = RouteVerdict  # noqa: Y015
+
+@_typing.final
 class ErrorBudgetRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 

@@ -61,6 +61,11 @@ class PlannerServiceStub(object):
                 request_serializer=pdvg_dot_v1_dot_planner__service__pb2.EvaluatePathRequest.SerializeToString,
                 response_deserializer=pdvg_dot_v1_dot_planner__service__pb2.EvaluatePathResponse.FromString,
                 _registered_method=True)
+        self.EvaluateRoutes = channel.unary_unary(
+                '/pdvg.v1.PlannerService/EvaluateRoutes',
+                request_serializer=pdvg_dot_v1_dot_planner__service__pb2.EvaluateRoutesRequest.SerializeToString,
+                response_deserializer=pdvg_dot_v1_dot_planner__service__pb2.EvaluateRoutesResponse.FromString,
+                _registered_method=True)
         self.ErrorBudget = channel.unary_unary(
                 '/pdvg.v1.PlannerService/ErrorBudget',
                 request_serializer=pdvg_dot_v1_dot_planner__service__pb2.ErrorBudgetRequest.SerializeToString,
@@ -109,6 +114,13 @@ class PlannerServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def EvaluateRoutes(self, request, context):
+        """The verdict and the peak of many routes in one scenario.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def ErrorBudget(self, request, context):
         """Splits the standard deviation of P_D among its sources.
         """
@@ -140,6 +152,11 @@ def add_PlannerServiceServicer_to_server(servicer, server):
                     servicer.EvaluatePath,
                     request_deserializer=pdvg_dot_v1_dot_planner__service__pb2.EvaluatePathRequest.FromString,
                     response_serializer=pdvg_dot_v1_dot_planner__service__pb2.EvaluatePathResponse.SerializeToString,
+            ),
+            'EvaluateRoutes': grpc.unary_unary_rpc_method_handler(
+                    servicer.EvaluateRoutes,
+                    request_deserializer=pdvg_dot_v1_dot_planner__service__pb2.EvaluateRoutesRequest.FromString,
+                    response_serializer=pdvg_dot_v1_dot_planner__service__pb2.EvaluateRoutesResponse.SerializeToString,
             ),
             'ErrorBudget': grpc.unary_unary_rpc_method_handler(
                     servicer.ErrorBudget,
@@ -245,6 +262,33 @@ class PlannerService(object):
             '/pdvg.v1.PlannerService/EvaluatePath',
             pdvg_dot_v1_dot_planner__service__pb2.EvaluatePathRequest.SerializeToString,
             pdvg_dot_v1_dot_planner__service__pb2.EvaluatePathResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def EvaluateRoutes(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/pdvg.v1.PlannerService/EvaluateRoutes',
+            pdvg_dot_v1_dot_planner__service__pb2.EvaluateRoutesRequest.SerializeToString,
+            pdvg_dot_v1_dot_planner__service__pb2.EvaluateRoutesResponse.FromString,
             options,
             channel_credentials,
             insecure,

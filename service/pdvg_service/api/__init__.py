@@ -9,6 +9,7 @@ from pdvg_service.api.requests import (
     prepare_plan,
     validate_scenario,
 )
+from pdvg_service.api.routes import prepare_routes
 
 __all__ = [
     "Job",
@@ -17,5 +18,6 @@ __all__ = [
     "prepare_evaluation",
     "prepare_monte_carlo",
     "prepare_plan",
+    "prepare_routes",
     "validate_scenario",
 ]

@@ -1,5 +1,6 @@
 """Reads positions, in metres or in degrees, into the scenario's plane."""
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 
@@ -66,6 +67,12 @@ class Coordinates:
         if geodetic > planar and (origin := _geodesy.scenario_origin(scenario)):
             self.plane = Plane(*origin)
             self._metres_allowed = False
+
+    def reporting_to(self, problems: Problems) -> "Coordinates":
+        """A copy. Reading a path may give it a plane, and leaves this one as it is."""
+        other = copy.copy(self)
+        other._problems = problems
+        return other
 
     def begin_path(self) -> None:
         """A path may be in metres from a default origin, which its own points do not move."""

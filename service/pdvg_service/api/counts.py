@@ -54,12 +54,18 @@ def _vertex_count(region: geometry_pb2.Region) -> int:
     return count + sum(len(hole.vertices) or 1 for hole in region.holes)
 
 
+def count_route(problems: Problems, route: trajectory_pb2.Route) -> bool:
+    """Returns whether it is within the limits."""
+    most = limits.MAX_WAYPOINTS
+    within = _within(problems, "route.waypoints", route.waypoints, most, "waypoints")
+    for name in ("altitudes_m", "speeds_mps"):
+        within &= _within(problems, f"route.{name}", getattr(route, name), most, "values")
+    return within
+
+
 def count_path(problems: Problems, request: PathRequest) -> None:
     waypoints, samples = request.route.waypoints, request.trajectory.time_s
-    within = _within(problems, "route.waypoints", waypoints, limits.MAX_WAYPOINTS, "waypoints")
-    for name in ("altitudes_m", "speeds_mps"):
-        values = getattr(request.route, name)
-        within &= _within(problems, f"route.{name}", values, limits.MAX_WAYPOINTS, "values")
+    within = count_route(problems, request.route)
     for field, values in request.trajectory.ListFields():
         if not isinstance(values, Sized):
             continue

@@ -1,5 +1,7 @@
 """Reads which earth a scenario is flown on."""
 
+import copy
+
 import numpy as np
 
 from pdvg._geodesy import Plane
@@ -34,6 +36,11 @@ class EarthChoice:
                 ranges.HORIZON_FACTOR,
                 _STANDARD_REFRACTION,
             )
+
+    def reporting_to(self, problems: Problems) -> "EarthChoice":
+        other = copy.copy(self)
+        other._problems = problems
+        return other
 
     def placed(self, plane: Plane | None) -> RoundEarth | None:
         """Once every point of the request has been read. None is the flat earth."""

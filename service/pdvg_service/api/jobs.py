@@ -5,7 +5,8 @@ a process that only plans does not load the simulation.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Generic, TypeVar
 
@@ -34,7 +35,7 @@ _Response = TypeVar("_Response", bound=Message, covariant=True)
 _SCRATCH_BYTES = 8 * 2**20
 _BYTES_PER_REQUEST_BYTE = 4
 _BYTES_PER_TRAJECTORY_SAMPLE = 1500
-_BYTES_PER_VARYING_WAYPOINT = 50_000
+BYTES_PER_VARYING_WAYPOINT = 50_000
 """A route that climbs, changes speed or has a wind takes some tens of pieces for each corner."""
 _COPIES_OF_RESPONSE = 4.5
 """The engine's arrays, the message, the encoder's growing buffer and the encoded bytes."""
@@ -59,8 +60,14 @@ class Job(ABC, Generic[_Response]):
     def run(self, control: Control, emit: Emit | None = None) -> _Response:
         """Raises Refusal, or the engine's Cancelled. `emit` is given a stream's early messages."""
         writer = Writer(self.scenario, self.plane, self.samples.response_bytes)
-        try:
+        with self._refusing():
             return self._answer(control, writer, emit)
+
+    @contextmanager
+    def _refusing(self) -> Iterator[None]:
+        """Turns the ways in which the engine declines into the contract's errors."""
+        try:
+            yield
         except errors.RouteNotFlyable as error:
             paths = [f"route.waypoints[{index}]" for index in error.waypoints]
             if self.flight_field != "route" or not paths:
@@ -117,7 +124,7 @@ class _PathJob(Job[_Response]):
             and self.scenario.aircraft.wind.speed == 0
         ):
             return needed
-        return needed + _BYTES_PER_VARYING_WAYPOINT * len(path.waypoints)
+        return needed + BYTES_PER_VARYING_WAYPOINT * len(path.waypoints)
 
     def _fly(self, control: Control, writer: Writer) -> "Flight":
         from pdvg_service.engine.trajectory import fly

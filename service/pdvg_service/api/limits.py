@@ -22,6 +22,8 @@ MAX_TABLE_ELEVATIONS = 1_801
 MAX_TABLE_VALUES = 300_000
 MIN_PERIOD_S = 0.01
 
+MAX_ROUTES = 1_000
+"""In one call, whose response then has room for some violations and warnings of each."""
 MAX_WAYPOINTS = 20_000
 MAX_TRAJECTORY_SAMPLES = 500_000
 MAX_FLIGHT_S = 100 * 3600.0

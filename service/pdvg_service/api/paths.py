@@ -88,20 +88,26 @@ def _bounded(problems: Problems, path: str, extent: Extent) -> Extent:
 
 
 def read_path(problems: Problems, request: PathRequest, read: ReadScenario) -> tuple[Path, Extent]:
-    read.coordinates.begin_path()
-    aircraft = read.scenario.aircraft
     if request.HasField("trajectory"):
-        return _read_trajectory(problems, read.coordinates, request.trajectory, aircraft.altitude)
-    waypoints = read.coordinates.points(request.route.waypoints, "route.waypoints[{}]".format)
-    route = Route(waypoints)
+        read.coordinates.begin_path()
+        altitude = read.scenario.aircraft.altitude
+        return _read_trajectory(problems, read.coordinates, request.trajectory, altitude)
     if not request.HasField("route"):
         problems.add("route", "is required, unless trajectory is given")
-    elif not len(waypoints):
+        return Route(np.empty((0, 2))), Extent()
+    return read_route(problems, request.route, read)
+
+
+def read_route(
+    problems: Problems, message: trajectory_pb2.Route, read: ReadScenario
+) -> tuple[Route, Extent]:
+    read.coordinates.begin_path()
+    route = Route(read.coordinates.points(message.waypoints, "route.waypoints[{}]".format))
+    if not message.waypoints:
         problems.add("route.waypoints", "needs at least one waypoint")
-    else:
-        route = _with_profile(problems, request.route, route, aircraft)
-        return route, extent_of_legs(problems, "route.waypoints", route, aircraft)
-    return route, Extent()
+        return route, Extent()
+    route = _with_profile(problems, message, route, read.scenario.aircraft)
+    return route, extent_of_legs(problems, "route.waypoints", route, read.scenario.aircraft)
 
 
 def _with_profile(

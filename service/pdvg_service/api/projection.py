@@ -20,6 +20,7 @@ from pdvg_service.engine.types.scenario import RoundEarth, Scenario
 
 _SHARE_OF_THRESHOLD = 0.01
 """A risk that moves by more than this is warned of, even if the verdict stands."""
+_FLAT = "This answer is for a flat earth."
 _REMEDY = "Set scenario.earth to EARTH_MODEL_WGS84 for the answer on the real earth."
 _OFFENCES = {
     ViolationKind.DETECTION: "pass the threshold for",
@@ -36,21 +37,37 @@ def warning_for(
     control: Control,
 ) -> str | None:
     """`flat` is the path's evaluation in the plane, or its flight if it has not been evaluated."""
-    has_limits = scenario.radars or scenario.no_fly_zones or scenario.planning_limits
-    if plane is None or scenario.earth is not None or not has_limits:
-        return None
-    if isinstance(flat, Flight):
-        verdict = Evaluator(scenario, control).verdict(flat)
-    else:
-        verdict = Verdict(flat.peaks, flat.violations)
-    earth = RoundEarth(np.array([plane.latitude, plane.longitude]))
-    try:
-        flight = fly(scenario.aircraft, _from_true_north(path, earth), control, earth)
-        true = Evaluator(replace(scenario, earth=earth), control).verdict(flight)
-    except (errors.RouteNotFlyable, errors.WorkLimitExceeded, errors.NumericalFault) as error:
-        return f"This answer is for a flat earth. On WGS 84 the path has none: {error} {_REMEDY}"
-    findings = [*_of_the_verdict(verdict, true), *_of_the_risk(scenario, verdict, true)]
-    return " ".join(["This answer is for a flat earth.", *findings, _REMEDY]) if findings else None
+    known = flat if isinstance(flat, Flight) else Verdict(flat.peaks, flat.violations)
+    return ProjectionCheck(scenario, plane, control).warning_for(path, known)
+
+
+class ProjectionCheck:
+    """For the paths of one scenario, which share its regions and tables on the round earth."""
+
+    def __init__(self, scenario: Scenario, plane: Plane | None, control: Control) -> None:
+        self._scenario, self._plane, self._control = scenario, plane, control
+        self._on_the_earth: Evaluator | None = None
+
+    def warning_for(self, path: Path, flat: Verdict | Flight) -> str | None:
+        scenario, plane, control = self._scenario, self._plane, self._control
+        has_limits = scenario.radars or scenario.no_fly_zones or scenario.planning_limits
+        if plane is None or scenario.earth is not None or not has_limits:
+            return None
+        if isinstance(flat, Flight):
+            flat = Evaluator(scenario, control).verdict(flat)
+        try:
+            true = self._true_verdict(path, RoundEarth(np.array([plane.latitude, plane.longitude])))
+        except (errors.RouteNotFlyable, errors.WorkLimitExceeded, errors.NumericalFault) as error:
+            self._on_the_earth = None  # The error may have left its tables half built.
+            return f"{_FLAT} On WGS 84 the path has none: {error} {_REMEDY}"
+        findings = [*_of_the_verdict(flat, true), *_of_the_risk(scenario, flat, true)]
+        return " ".join([_FLAT, *findings, _REMEDY]) if findings else None
+
+    def _true_verdict(self, path: Path, earth: RoundEarth) -> Verdict:
+        flight = fly(self._scenario.aircraft, _from_true_north(path, earth), self._control, earth)
+        if self._on_the_earth is None:
+            self._on_the_earth = Evaluator(replace(self._scenario, earth=earth), self._control)
+        return self._on_the_earth.verdict(flight)
 
 
 def _from_true_north(path: Path, earth: RoundEarth) -> Path:

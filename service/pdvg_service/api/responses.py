@@ -18,6 +18,9 @@ from pdvg_service.engine.types.scenario import Scenario
 if TYPE_CHECKING:  # The module is private to protobuf, so only the type checker may depend on it.
     from google.protobuf.internal.containers import RepeatedCompositeFieldContainer
 
+    from pdvg_service.engine.analysis.findings import Assessment
+    from pdvg_service.engine.trajectory import Flight
+
     _Warnings = RepeatedCompositeFieldContainer[evaluation_pb2.Warning]
 
 _POINT_FIELDS = ("north_m", "east_m", "latitude_deg", "longitude_deg")
@@ -25,6 +28,7 @@ _STANDSTILL_MPS = 1e-6
 """A slower aircraft has no course of its own, and is given its yaw."""
 _PATH_WARNINGS_BYTES = 4096
 """Kept for the warnings of a path, of which there are at most seven."""
+_ITEM_FRAMING_BYTES = 4
 _SPARE_BYTES = 1024
 """For framing, and for the warning that says a list was abridged."""
 
@@ -45,6 +49,37 @@ class Writer:
         response = planner_service_pb2.EvaluatePathResponse()
         self._fill_evaluation(response.evaluation, result, projection)
         return response
+
+    def route_verdict(
+        self, flight: "Flight", result: "Assessment", projection: str | None
+    ) -> planner_service_pb2.RouteVerdict:
+        peaks, violations = result.verdict.peaks, result.verdict.violations
+        wire.require_finite((flight.length, flight.duration))
+        message = planner_service_pb2.RouteVerdict(
+            valid=not violations, length_m=flight.length, duration_s=flight.duration
+        )
+        if peaks:
+            wire.require_finite(np.array([(p.time, p.pd, p.pd_sigma, p.risk) for p in peaks]))
+            worst = max(peaks, key=lambda peak: peak.risk)
+            self._fill_peak(message.peak, worst, self._table(worst.position[None, :2])[0].tolist())
+
+        warnings = message.warnings
+        self._add_path_warnings(warnings)
+        _fill_warnings(warnings, result.linearisation_warnings, projection)
+        _add_clearance_warnings(warnings, result.clearance_warnings)
+        room = self._room - (self._room // 2 if violations else 0) - message.peak.ByteSize()
+        total, kept = len(warnings), leading_count(map(_size_in_list, warnings), room)
+        del warnings[kept:]
+        _note_omission(warnings, "first", kept, total, "warnings")
+
+        # Unlike an evaluation, a verdict may lack the room for even one stretch of each subject.
+        room = self._room - message.ByteSize()
+        _fill_violations(message, violations, room)
+        total = len(message.violations)
+        kept = max(leading_count(map(_size_in_list, message.violations), room), 1)
+        del message.violations[kept:]
+        _note_omission(warnings, "first", kept, total, "violations")
+        return message
 
     def candidate(self, result: results.Candidate) -> planner_service_pb2.Candidate:
         wire.require_finite((result.length, result.peak_risk))
@@ -155,26 +190,11 @@ class Writer:
         self._fill_detections(message, result)
         self._add_path_warnings(message.warnings)
         _fill_warnings(message.warnings, result.linearisation_warnings, projection)
-        for text in result.clearance_warnings:
-            message.warnings.add(kind=evaluation_pb2.WARNING_KIND_CLEARANCE, message=text)
+        _add_clearance_warnings(message.warnings, result.clearance_warnings)
         if result.clearance:
             self._fill_clearance(message.clearance, result.clearance)
-        if not result.violations:
-            return
-        violations = fit_violations(result.violations, self._room - wire.size_of(message))
-        for violation in violations:
-            message.violations.add(
-                kind=f"VIOLATION_KIND_{violation.kind.name}",
-                subject=violation.subject,
-                start_time_s=violation.start_time,
-                end_time_s=violation.end_time,
-            )
-        if len(violations) < len(result.violations):
-            message.warnings.add(
-                kind=evaluation_pb2.WARNING_KIND_ABRIDGED,
-                message=f"To fit the response, {len(result.violations):,} violations are joined "
-                f"across their shortest gaps into {len(violations):,}.",
-            )
+        if result.violations:
+            _fill_violations(message, result.violations, self._room - wire.size_of(message))
 
     def _fill_states(self, message: evaluation_pb2.Evaluation, result: results.Evaluation) -> None:
         north, east, down, roll, pitch, yaw = result.pose.T
@@ -252,6 +272,36 @@ class Writer:
 def _fill_point(message: geometry_pb2.Point, values: Iterable[float]) -> None:
     for name, value in zip(_POINT_FIELDS, values, strict=False):
         setattr(message, name, value)
+
+
+def _size_in_list(item: evaluation_pb2.Warning | evaluation_pb2.Violation) -> int:
+    return _ITEM_FRAMING_BYTES + item.ByteSize()
+
+
+def _fill_violations(
+    message: evaluation_pb2.Evaluation | planner_service_pb2.RouteVerdict,
+    violations: Sequence[results.Violation],
+    room: int,
+) -> None:
+    fitted = fit_violations(violations, room)
+    for violation in fitted:
+        message.violations.add(
+            kind=f"VIOLATION_KIND_{violation.kind.name}",
+            subject=violation.subject,
+            start_time_s=violation.start_time,
+            end_time_s=violation.end_time,
+        )
+    if len(fitted) < len(violations):
+        message.warnings.add(
+            kind=evaluation_pb2.WARNING_KIND_ABRIDGED,
+            message=f"To fit the response, {len(violations):,} violations are joined "
+            f"across their shortest gaps into {len(fitted):,}.",
+        )
+
+
+def _add_clearance_warnings(warnings: "_Warnings", texts: Sequence[str]) -> None:
+    for text in texts:
+        warnings.add(kind=evaluation_pb2.WARNING_KIND_CLEARANCE, message=text)
 
 
 def _fill_warnings(

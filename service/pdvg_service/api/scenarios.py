@@ -44,6 +44,11 @@ class ReadScenario:
     """(n, 2): those of the start, the via points and the goal that are given."""
     earth: EarthChoice
 
+    def for_one_path(self, problems: Problems) -> "ReadScenario":
+        """To read one of several paths as if it were the only one, with `problems` of its own."""
+        coordinates = self.coordinates.reporting_to(problems)
+        return replace(self, coordinates=coordinates, earth=self.earth.reporting_to(problems))
+
     def on_its_earth(self) -> "ReadScenario":
         """Call it once every point of the request has been read."""
         earth = self.earth.placed(self.coordinates.plane)

@@ -11,6 +11,7 @@ import grpc
 
 from pdvg._headers import REQUEST_ID, REQUEST_ID_KEY
 from pdvg_service.api.errors import Refusal
+from pdvg_service.api.routes import RouteTally
 from pdvg_service.engine.types.errors import Cancelled
 from pdvg_service.server import logs
 from pdvg_service.server.admission import Task
@@ -47,6 +48,7 @@ class Call:
     task: Task | None = None
     queue_seconds: float | None = None
     failure: dict[str, object] = field(default_factory=dict)
+    routes: RouteTally = field(default_factory=RouteTally)
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,9 @@ class Reporter:
         if call.task:
             call.queue_seconds = (call.task.started_at or end) - call.task.queued_at
             call.trace.add_queue_wait(call.task.queued_at, call.queue_seconds)
+        if call.routes.fault and not call.failure:
+            call.failure = logs.describe(call.routes.fault)
+        call.routes.fault = None  # Its frames refer to the tally, in a cycle.
         call.trace.end(call.code, call.reason, call.request_id)
         if self.observer:
             self.observer(call)
@@ -126,6 +131,8 @@ def _log(call: Call, peer: str) -> None:
         fields["reason"] = call.reason
     if call.limit:
         fields["limit"] = call.limit.value
+    if routes := sum(call.routes.outcomes.copy().values()):
+        fields["routes"] = routes
     if call.queue_seconds is not None:
         fields["queue_ms"] = round(1000 * call.queue_seconds, 2)
     logs.log(logging.ERROR if call.failure else level, "call", **fields, **call.failure)

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from pdvg._headers import CONFIRM_KEY, PATIENCE_KEY
+from pdvg_service.api.routes import RoutesJob, RouteTally
 from pdvg_service.engine.types.control import Control
 from pdvg_service.server import planner, wire
 from pdvg_service.server.admission import Admission, Task
@@ -35,7 +37,7 @@ class Compute:
         ):
             request = wire.checked_size(exchange.receive())
             queued.grow(len(request))
-            work = partial(self._work, rpc, request, queued, unsent)
+            work = partial(self._work, rpc, request, call.routes, queued, unsent)
             call.task = Task(work, call.trace.control(), _patience_s(exchange))
             del request, work  # The task lets go of them when it has run.
             with self._admission.running(call.task, exchange.context) as messages:
@@ -49,6 +51,7 @@ class Compute:
         self,
         rpc: str,
         request: bytes,
+        routes: RouteTally,
         queued: Reservation,
         unsent: Reservation,
         control: Control,
@@ -64,6 +67,8 @@ class Compute:
         with self._memory.reserve() as parsing, self._memory.reserve() as computing:
             parsing.grow(wire.bytes_to_parse(request), replacing=queued)
             job = getattr(self._rpcs, rpc)(request)
+            if isinstance(job, RoutesJob):
+                job = replace(job, tally=routes)
             computing.grow(job.memory_bytes(len(request)), replacing=parsing)
             last = planner.run(rpc, job, control, send_early)
             unsent.grow(_COPIES_WHILE_SENT * len(last), replacing=computing)

@@ -13,6 +13,7 @@ from prometheus_client import (
 )
 
 import pdvg
+from pdvg_service.api.routes import OUTCOMES
 from pdvg_service.server.admission import Admission
 from pdvg_service.server.calls import Call
 from pdvg_service.server.certificates import Certificates
@@ -54,6 +55,9 @@ class Metrics:
             ["limit"],
             registry=registry,
         )
+        self._routes = Counter(
+            "pdvg_routes_total", "Routes that EvaluateRoutes took.", ["outcome"], registry=registry
+        )
         self._handling = histogram(
             "grpc_server_handling_seconds", "Time from a call's arrival to its end.", _CALL_LABELS
         )
@@ -89,6 +93,8 @@ class Metrics:
         # A rate misses the first step of a series that does not start at zero.
         for reason in _REJECTIONS:
             self._rejected.labels(reason)
+        for outcome in OUTCOMES:
+            self._routes.labels(outcome)
         for limit in Limit:
             self._limited.labels(limit.value)
         for method in PLANNER_METHODS:
@@ -104,6 +110,8 @@ class Metrics:
             self._rejected.labels(call.reason).inc()
         if call.limit:
             self._limited.labels(call.limit.value).inc()
+        for outcome, count in call.routes.outcomes.copy().items():
+            self._routes.labels(outcome).inc(count)
         if call.queue_seconds is not None:
             self._queue.observe(call.queue_seconds)
         if call.task:

@@ -29,6 +29,9 @@ class Planner:
     def EvaluatePath(self, data: bytes) -> api.Job[Any]:
         return api.prepare_evaluation(parse(pb.EvaluatePathRequest, data))
 
+    def EvaluateRoutes(self, data: bytes) -> api.Job[Any]:
+        return api.prepare_routes(parse(pb.EvaluateRoutesRequest, data))
+
     def ErrorBudget(self, data: bytes) -> api.Job[Any]:
         return api.prepare_budget(parse(pb.ErrorBudgetRequest, data))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pdvg_service.engine.airspace.regions import Airspace
 from pdvg_service.engine.analysis.clearance.watch import ClearanceWatch
-from pdvg_service.engine.analysis.findings import Findings, Instants
+from pdvg_service.engine.analysis.findings import Assessment, Findings, Instants
 from pdvg_service.engine.analysis.linearisation import LinearisationWatch, convexity_warnings
 from pdvg_service.engine.analysis.nonlinear_check import NonlinearCheck
 from pdvg_service.engine.analysis.peaks import PeakSearch
@@ -154,6 +154,16 @@ class Evaluator:
         return self._verdict_of(
             flight, found, clearance.breaches(incursions) if clearance else incursions
         )
+
+    def assess(self, flight: Flight) -> Assessment:
+        """The verdict and the warnings of `evaluate`, without the cost of its samples."""
+        nav = self.filter_on(flight)
+        clearance = self.clearance_watch(flight, nav)
+        found = self.examine(flight, nav, np.empty(0), clearance=clearance)
+        with self.control.stage("regions"):
+            incursions = self.airspace.incursions(flight, self.control)
+        verdict = self._verdict_of(flight, found, clearance.breaches(incursions))
+        return Assessment(verdict, found.warnings, clearance.warnings(incursions))
 
     def _verdict_of(self, flight: Flight, found: Findings, breaches: dict[int, Floats]) -> Verdict:
         """On the caller's clock. `breaches` are the times at which each region is violated."""

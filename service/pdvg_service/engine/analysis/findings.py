@@ -9,6 +9,7 @@ from pdvg_service.engine.analysis.sampling import SampleTimes
 from pdvg_service.engine.analysis.stretches import Stretch
 from pdvg_service.engine.filter.snapshot import SNAPSHOT
 from pdvg_service.engine.types.arrays import Floats, Ints, Records
+from pdvg_service.engine.types.results import Verdict
 
 
 class Instants(NamedTuple):
@@ -54,3 +55,12 @@ class Findings:
         times, order = times.with_peaks(elapsed, elapsed + start_time)
         joined = Instants(*map(np.concatenate, zip(self.samples, worst, turns, strict=True)))
         return joined.at(order), times
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """A verdict, on the caller's clock, with the reasons to trust it less."""
+
+    verdict: Verdict
+    linearisation_warnings: tuple[str, ...]
+    clearance_warnings: tuple[str, ...]
