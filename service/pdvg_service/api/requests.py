@@ -49,8 +49,6 @@ def prepare_plan(request: pb.PlanPathRequest, *, prefix: str = "") -> PlanJob:
         problems, request.scenario, f"{prefix}scenario", planning=True
     ).on_its_earth()
     scenario, plane = read.scenario, read.coordinates.plane
-    if scenario.earth:
-        problems.add(f"{prefix}scenario.earth", "must be flat for planning")
     task = _read_task(problems, request.options, f"{prefix}options", read)
     extent = extent_of_legs(
         problems, f"{prefix}scenario.goal", Route(read.stops), scenario.aircraft

@@ -2,7 +2,7 @@
 
 `published` and `refined` are the two methods. Each proposes drafts (`draft`, `corners`) within the
 `free_space` of a `problem`, and `judge` alone flies them and says whether they are valid.
-`promises` has the last word on the finished route.
+`promises` has the last word on the finished route. `surface` stands between them and the earth.
 """
 
 from collections.abc import Callable
@@ -38,9 +38,10 @@ def plan(
     evaluation = problem.judge.evaluator.evaluate(trial.flight, sampling)
     if fault := broken_promise(problem, replace(trial, valid=evaluation.valid)):
         raise AssertionError(f"The planner chose a route that cannot be a plan: {fault}.")
-    if problem.candidates[-1].waypoints is not trial.legs.waypoints:
+    if problem.candidates[-1].waypoints is not trial.waypoints:
         problem.report(trial)
-    return Plan(trial.legs.waypoints, evaluation, tuple(problem.candidates), polygons)
+    polygons = tuple(replace(one, vertices=problem.surface.given(one.vertices)) for one in polygons)
+    return Plan(trial.waypoints, evaluation, tuple(problem.candidates), polygons)
 
 
 def _plan_as_published(problem: Problem) -> tuple[Trial, tuple[Region, ...]]:

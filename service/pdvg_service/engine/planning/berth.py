@@ -15,15 +15,16 @@ from pdvg_service.engine.airspace import intervals
 from pdvg_service.engine.airspace.boundaries import boundaries_of
 from pdvg_service.engine.airspace.edges import Shape
 from pdvg_service.engine.airspace.outlines import Side, rough_shape_of
+from pdvg_service.engine.analysis.clearance.passage import chart_at
 from pdvg_service.engine.analysis.clearance.search import ClearanceSearch, Goal, pinches_at
 from pdvg_service.engine.analysis.clearance.watch import rule_of
 from pdvg_service.engine.analysis.evaluation import Evaluator
 from pdvg_service.engine.filter.navigator import Filter
 from pdvg_service.engine.filter.snapshot import SNAPSHOT
 from pdvg_service.engine.filter.spans import span_blocks
-from pdvg_service.engine.planning.draft import leg_lengths
-from pdvg_service.engine.trajectory.motion import Flight
-from pdvg_service.engine.trajectory.route import fly_route
+from pdvg_service.engine.planning.draft import directions, leg_lengths
+from pdvg_service.engine.planning.surface.plane import Layout, Plane
+from pdvg_service.engine.trajectory.motion import Flight, Motion
 from pdvg_service.engine.types.arrays import Bools, Floats, Records
 from pdvg_service.engine.types.results import Violation
 from pdvg_service.engine.types.scenario import Clearance
@@ -44,9 +45,9 @@ class Pinches(NamedTuple):
 
     times: Floats
     toward: Floats
-    """(m, 2) unit vectors from the aircraft to the wall."""
+    """(m, 2) unit vectors from the aircraft to the wall, on the unrolled plane's axes."""
     feet: Floats
-    """(m, 2) the wall's point in that direction."""
+    """(m, 2) the wall's point in that direction, in the planner's chart."""
     slacks: Floats
     """Metres to spare, which are negative where the flight is too near."""
     required: Floats
@@ -56,10 +57,11 @@ NO_PINCHES = Pinches(np.empty(0), np.empty((0, 2)), np.empty((0, 2)), np.empty(0
 
 
 class Berth:
-    def __init__(self, evaluator: Evaluator, clearance: Clearance, stops: Floats) -> None:
-        self._evaluator, self._airspace, self._stops = evaluator, evaluator.airspace, stops
+    def __init__(self, evaluator: Evaluator, clearance: Clearance, surface: Plane) -> None:
+        self._evaluator, self._airspace, self._surface = evaluator, evaluator.airspace, surface
+        self._stops = surface.stops
         self._rule = rule_of(clearance)
-        noted = _NOTED_SLACK * float(leg_lengths(stops).sum())
+        noted = _NOTED_SLACK * float(leg_lengths(self._stops).sum())
         self._goal = Goal(noted, _TOLERANCE, _SHARE_OF_SLACK, for_verdict=True, by_span=True)
         self._volumes, self._boundaries = (
             list(self._airspace.solids.volumes),
@@ -69,28 +71,28 @@ class Berth:
         """The zones above or below that a draft has failed to clear. Since the altitude is fixed,
         later drafts go round them."""
 
-    def region_too_near(self, stop: Floats, *, at_start: bool) -> list[str]:
+    def region_too_near(self, stop: int) -> list[str]:
         """The name of any one region that a stop keeps to, but too closely for any route.
 
         Navigation is taken as perfect, except at the start, where its errors are given.
         """
         evaluator, aircraft = self._evaluator, self._evaluator.scenario.aircraft
-        flight, snapshots = fly_route(aircraft, stop[None]), np.zeros(1, SNAPSHOT)
+        flight, snapshots = self._surface.standing_at(stop), np.zeros(1, SNAPSHOT)
         position = snapshots["covariance"][0, :3, :3]
-        position += evaluator.navigator.initial[:3, :3] * at_start
+        position += evaluator.navigator.initial[:3, :3] * (stop == 0)
         position[2, 2] += aircraft.tracking.altitude**2 if aircraft.tracking else 0.0
         boundaries, control = self._airspace.boundaries, evaluator.control
-        (pinch,) = pinches_at(boundaries, self._rule, flight.motion, snapshots, control)
+        motion = self._airspace.among_regions(flight).motion
+        (pinch,) = pinches_at(boundaries, self._rule, motion, snapshots, control)
         if pinch.slack >= -self._airspace.touch or self._airspace.incursions(flight, control):
             return []
         return [self._airspace.subjects[pinch.solid][1]]
 
-    def examine(self, flight: Flight, nav: Filter) -> tuple[list[Violation], Pinches]:
+    def examine(self, layout: Layout, nav: Filter) -> tuple[list[Violation], Pinches]:
         """Where a flight is in a forbidden region or too near one, and where it is tightest."""
-        evaluator, control = self._evaluator, self._evaluator.control
-        search = ClearanceSearch(
-            self._boundaries, self._rule, self._goal, flight.motion, nav, control
-        )
+        evaluator, control, flight = self._evaluator, self._evaluator.control, layout.flight
+        motion = self._airspace.among_regions(flight).motion
+        search = ClearanceSearch(self._boundaries, self._rule, self._goal, motion, nav, control)
         for block in span_blocks(nav, evaluator.navigator.initial, control):
             search.add(block)
         listed = search.listed()
@@ -102,9 +104,9 @@ class Berth:
         # From inside a region, the way to its wall is the way out. The free space deals with that.
         inside = intervals.holds(intervals.union(incursions.values()), listed["time"])
         if self.obstacles:
-            points = flight.states(listed["time"])[:, :2].T
+            points = layout.positions(listed["time"]).T
             inside |= shapely.contains_xy(np.array(self.obstacles)[:, None], *points).any(axis=0)
-        pinches = self._pinches(flight, listed[on_walls & ~inside])
+        pinches = self._pinches(layout, motion, listed[on_walls & ~inside])
         return self._airspace.as_violations(breaches), pinches
 
     def _go_round(self, index: int) -> None:
@@ -114,7 +116,8 @@ class Berth:
         is_in_the_way = region.floor + touch < altitude < region.ceiling - touch
         if volume.side is Side.INSIDE or is_in_the_way:
             return
-        shape = rough_shape_of(region, Side.OUTSIDE, near=self._stops)
+        drawn = self._surface.scenario.no_fly_zones[index]
+        shape = rough_shape_of(drawn, Side.OUTSIDE, near=self._stops)
         if shapely.intersects_xy(shape, *self._stops.T).any():
             return
         # It keeps a floor or a ceiling, so that a flight far inside its outline has no room either.
@@ -126,12 +129,16 @@ class Berth:
         self._boundaries = boundaries_of(self._volumes, touch)
         self.obstacles.append(shape)
 
-    def _pinches(self, flight: Flight, listed: Records) -> Pinches:
+    def _pinches(self, layout: Layout, motion: Motion, listed: Records) -> Pinches:
+        """`motion` is the flight among the regions, where the pinches were listed."""
         listed = listed[np.lexsort((listed["time"], listed["solid"]))]
-        listed = listed[_local_minima(flight, listed)]
+        listed = listed[_local_minima(layout.flight, listed)]
         listed = listed[np.argsort(listed["slack"], kind="stable")[:_MOST_PINCHES]]
         times, toward, slacks = listed["time"], listed["toward"], listed["slack"]
-        feet = flight.states(times)[:, :2] + listed["distance"][:, None] * toward
+        if len(motion.chart_axes):
+            angles = np.array([chart_at(motion, time)[1] for time in times.tolist()])
+            toward = directions(np.arctan2(toward[:, 1], toward[:, 0]) + angles)
+        feet = layout.positions(times, listed["distance"][:, None] * toward)
         return Pinches(times, toward, feet, slacks, listed["distance"] - slacks)
 
 

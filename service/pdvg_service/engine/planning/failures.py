@@ -6,13 +6,15 @@ from collections.abc import Iterable
 import numpy as np
 import shapely
 
-from pdvg_service.engine.airspace.regions import TOUCH, shape_of
+from pdvg_service.engine.airspace.regions import TOUCH, grown, shape_of
+from pdvg_service.engine.airspace.slices import Slice
 from pdvg_service.engine.analysis.risk import detections
 from pdvg_service.engine.filter.snapshot import SNAPSHOT
 from pdvg_service.engine.planning.detection_range import set_level_poses
 from pdvg_service.engine.planning.problem import Problem
 from pdvg_service.engine.planning.promises import broken_promise
 from pdvg_service.engine.planning.trial import Trial
+from pdvg_service.engine.trajectory.placement import place_at
 from pdvg_service.engine.types.arrays import Floats
 from pdvg_service.engine.types.errors import PlanningFailed, PlanningReason
 from pdvg_service.engine.types.scenario import Region
@@ -27,27 +29,30 @@ _POSE_STATES = np.r_[0:3, 6:9]
 
 def check_stops(problem: Problem) -> None:
     """Raises PlanningFailed if the start, the goal or a via point can be on no valid route."""
-    scenario, airspace, stops = problem.scenario, problem.airspace, problem.task.stops
-    berth = problem.judge.berth
+    evaluator, berth = problem.judge.evaluator, problem.judge.berth
+    scenario, touch = evaluator.scenario, evaluator.airspace.touch
+    airspace, stops = problem.surface.stops_among_regions()
+    allowed = grown(airspace.free, touch) if scenario.earth else problem.free_space.allowed
     for i in ends_first(stops):
-        if berth and (names := berth.region_too_near(stops[i], at_start=i == 0)):
+        if berth and (names := berth.region_too_near(i)):
             raise blocked(problem, i, "is within the clearance of", names)
-        if not shapely.intersects_xy(problem.free_space.allowed, *stops[i]):
+        if not shapely.intersects_xy(allowed, *stops[i]):
             point = shapely.Point(stops[i])
             zones = zip(scenario.no_fly_zones, airspace.zones, strict=True)
-            names = [zone.name for zone, shape in zones if shapely.dwithin(shape, point, TOUCH)]
+            names = [zone.name for zone, shape in zones if shapely.dwithin(shape, point, touch)]
             if scenario.planning_limits and not airspace.limits.intersects(point):
                 names = [scenario.planning_limits.name, *names]
                 raise blocked(problem, i, "is outside", names, shown=1)
             raise blocked(problem, i, "is inside", names)
-        if names := _radars_that_block(problem, stops[i], at_start=i == 0):
+        if names := _radars_that_block(problem, i):
             raise blocked(problem, i, "is over the detection limit, on every heading, for", names)
-        if i in (0, len(stops) - 1) and (names := _regions_within_tolerance(problem, stops[i])):
+        is_end = i in (0, len(stops) - 1)
+        if is_end and (names := _regions_within_tolerance(problem, airspace, stops[i])):
             raise blocked(problem, i, "is within the waypoint tolerance of", names)
 
 
-def _regions_within_tolerance(problem: Problem, stop: Floats) -> list[str]:
-    scenario, airspace, point = problem.scenario, problem.airspace, shapely.Point(stop)
+def _regions_within_tolerance(problem: Problem, airspace: Slice, stop: Floats) -> list[str]:
+    scenario, point = problem.judge.evaluator.scenario, shapely.Point(stop)
     regions, shapes = list(scenario.no_fly_zones), list(airspace.zones)
     if scenario.planning_limits:
         regions.append(scenario.planning_limits)
@@ -117,7 +122,7 @@ def _in_the_way(problem: Problem, polygons: Iterable[Region], violated: Iterable
     radars = list(polygons)
     regions = [*radars, *problem.scenario.no_fly_zones]
     shapes = np.array([*map(shape_of, radars), *problem.airspace.zones], dtype=object)
-    line = shapely.linestrings(problem.stops)
+    line = shapely.linestrings(problem.surface.trace(problem.stops, problem.standoff))
     clumps = shapely.get_parts(shapely.union_all(shapely.buffer(shapes, TOUCH)))
     barrier = shapely.union_all(clumps[shapely.intersects(clumps, line)])
     names = [regions[i].name for i in np.flatnonzero(shapely.intersects(barrier, shapes))]
@@ -127,17 +132,22 @@ def _in_the_way(problem: Problem, polygons: Iterable[Region], violated: Iterable
     return list(dict.fromkeys([*violated, *names]))
 
 
-def _radars_that_block(problem: Problem, point: Floats, *, at_start: bool) -> list[str]:
-    """The radars to blame if level flight at a point is over the limit on every heading.
+def _radars_that_block(problem: Problem, stop: int) -> list[str]:
+    """The radars to blame if level flight at a stop is over the limit on every heading.
 
     Navigation is taken as perfect, except at the start, where its errors are given.
     """
-    exposure, aircraft = problem.exposure, problem.aircraft
+    evaluator, aircraft = problem.judge.evaluator, problem.aircraft
+    exposure, point = evaluator.exposure, problem.surface.stops[stop]
     covariance = np.zeros((len(_POSE_STATES), len(_POSE_STATES)))
-    if at_start:
+    if stop == 0:
         covariance = problem.navigator.initial[np.ix_(_POSE_STATES, _POSE_STATES)]
     position = float(point[0]), float(point[1]), -float(aircraft.altitude)
+    place = None
     north, east = (point - exposure.radars["position"][:, :2]).T
+    if evaluator.scenario.earth:
+        place = place_at(problem.surface.standing_at(stop).motion, 0.0, position)
+        north, east, _ = ((place.position - exposure.radars["position"]) @ place.to_earth).T
     tail_on = np.arctan2(east, north)
     every = np.linspace(0, 2 * math.pi, _HEADINGS, endpoint=False)
     cardinal = every[:: _HEADINGS // 4]  # These four clear most stops, at far less cost.
@@ -145,6 +155,8 @@ def _radars_that_block(problem: Problem, point: Floats, *, at_start: bool) -> li
         snapshots = np.zeros(len(headings), SNAPSHOT)
         snapshots["covariance"] = covariance
         set_level_poses(snapshots, position, float(aircraft.pitch), headings.copy())
+        if place:
+            snapshots["is_round"], (snapshots["earth_fixed"], snapshots["to_earth"]) = True, place
         over = detections(exposure, snapshots, problem.control)["risk"] > problem.judge.limit
         if not over.any(axis=0).all():
             return []

@@ -1,5 +1,6 @@
 """The space that a route may use, and the corners of its boundary."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -27,6 +28,8 @@ class FreeSpace:
     grazes the vertices and edges of `shape` itself."""
     corners: Vertices
     """The vertices that jut into the free space. A shortest path bends nowhere else."""
+    trace: Callable[[Floats], Floats] | None = None
+    """Takes waypoints to a polyline that follows their legs, if the chart bends these."""
 
     @cached_property
     def outward(self) -> Floats:
@@ -36,8 +39,9 @@ class FreeSpace:
         return normal / norms(normal)[:, None]
 
     def covers(self, waypoints: Floats) -> bool:
-        """Whether the straight legs between the waypoints stay in the free space."""
-        return bool(shapely.covers(self.allowed, shapely.linestrings(waypoints)))
+        """Whether the legs between the waypoints stay in the free space."""
+        line = self.trace(waypoints) if self.trace else waypoints
+        return bool(shapely.covers(self.allowed, shapely.linestrings(line)))
 
     def islands(self) -> Floats:
         """(n, 2) a point in each obstacle that can be passed on either side."""

@@ -12,6 +12,7 @@ import shapely
 
 from pdvg_service.engine.analysis.evaluation import Evaluator
 from pdvg_service.engine.analysis.peaks import PeakSearch
+from pdvg_service.engine.analysis.risk import detections_in_turn
 from pdvg_service.engine.filter.navigator import Filter
 from pdvg_service.engine.filter.snapshot import SNAPSHOT
 from pdvg_service.engine.filter.spans import SpanBlock, snapshots_at, span_blocks
@@ -26,16 +27,12 @@ from pdvg_service.engine.planning.displacements import (
     to_every_corner,
 )
 from pdvg_service.engine.planning.draft import Draft
+from pdvg_service.engine.planning.shadows import shallowest_in_spans
+from pdvg_service.engine.planning.surface import surface_for
 from pdvg_service.engine.planning.trial import RiskPeaks, Trial
 from pdvg_service.engine.trajectory.fillet import STRAIGHT
 from pdvg_service.engine.trajectory.motion import Flight
-from pdvg_service.engine.trajectory.route import (
-    PIECES_PER_LEG,
-    Legs,
-    fly_legs,
-    measure_legs,
-    turn_limits,
-)
+from pdvg_service.engine.trajectory.route import PIECES_PER_LEG, Legs, measure_legs, turn_limits
 from pdvg_service.engine.types.arrays import Floats, Ints
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.errors import WorkLimitExceeded
@@ -49,6 +46,8 @@ _PEAK_TOLERANCE = 1e-4
 _NOTED_RISK = 0.25
 """The share of the limit above which a trial notes a peak. One step seldom lifts a lower one over
 the limit, and if it does, the next trial notes it."""
+_NOTED_SHADOW = 100e3
+"""Metres past a horizon within which a trial notes where it comes nearest."""
 _TURN_PER_PEAK = 0.15
 """Radians. A turn sweeps the radar across the pattern, so each such sector has its own peak."""
 _DRAFT_LEEWAY = 1.5
@@ -64,6 +63,8 @@ class Judge:
     def __init__(self, scenario: Scenario, task: PlanningTask, control: Control) -> None:
         self._scenario, self._task, self._control = scenario, task, control
         self.evaluator = Evaluator(scenario, control)
+        self.surface = surface_for(self.evaluator, task.stops)
+        self.has_horizon = bool(self.evaluator.exposure.radars["horizon_radius"].any())
         self.limit = scenario.limit.threshold * (1 - MARGIN)
         """The highest risk that a plan may have."""
         self.trial_limit = self.limit * (1 - 2 * _PEAK_TOLERANCE)
@@ -74,7 +75,7 @@ class Judge:
         self.berth: Berth | None = None
         """Present if there is a clearance to hold, and a region to hold it from."""
         if scenario.clearance and self.evaluator.airspace.subjects:
-            self.berth = Berth(self.evaluator, scenario.clearance, task.stops)
+            self.berth = Berth(self.evaluator, scenario.clearance, self.surface)
 
     def check_length(self, length: float) -> None:
         """Raises WorkLimitExceeded if so many metres take too long to fly, even downwind."""
@@ -95,7 +96,7 @@ class Judge:
         trial = self._fly(draft)
         if not tolerance:
             return trial
-        moved = to_either_side(trial.legs, tolerance)
+        moved = draft.points + trial.layout.draw_moves(to_either_side(trial.legs, tolerance))
         copies = tuple(self._fly(Draft(points, draft.roles)) for points in moved)
         roomy = _has_long_legs(trial.legs, self._task.waypoint_tolerance)
         valid = roomy and all(flown.valid for flown in (trial, *copies))
@@ -109,34 +110,35 @@ class Judge:
         if not _has_long_legs(legs, tolerance):
             return False
         aircraft = self._scenario.aircraft
-        for points in to_every_corner(legs, tolerance, WAYPOINTS_PER_LEG_FIT):
-            if not measure_legs(aircraft, points).flyable:
+        for moves in to_every_corner(legs, tolerance, WAYPOINTS_PER_LEG_FIT):
+            if not measure_legs(aircraft, legs.waypoints + moves).flyable:
                 return False
-        flights = []
-        for points in to_every_corner(legs, tolerance, WAYPOINTS_PER_FILLET):
-            moved = self._fly(Draft(points, roles))
+        points, copies = trial.draft.points, []
+        patterns = to_every_corner(legs, tolerance, WAYPOINTS_PER_FILLET)
+        for moves in trial.layout.draw_moves(patterns):
+            moved = self._fly(Draft(points + moves, roles))
             if moved.incursions or not moved.peak_risk <= self.trial_limit:
                 return False
-            flights.append(moved.flight)
+            copies.append(moved.layout)
         # A small zone could lie between those flights, and be missed by them all.
-        if (airspace := self.evaluator.airspace).subjects:
-            curvature, free = turn_limits(aircraft)[0], airspace.slice_for(self._task.stops).free
+        if self.evaluator.airspace.subjects:
+            curvature, free = turn_limits(aircraft)[0], self.surface.airspace.free
             shapely.prepare(free)
-            swept = swept_areas(flights, curvature, _CHORD_ERROR * tolerance)
+            bending = self.surface.bending(points)
+            swept = swept_areas(copies, curvature, bending, _CHORD_ERROR * tolerance)
             if not shapely.covers(free, swept).all():
                 return False
         self._withstood = legs
         return True
 
     def _fly(self, draft: Draft) -> Trial:
-        aircraft, control = self._scenario.aircraft, self._control
-        legs = measure_legs(aircraft, draft.points)
-        flight = fly_legs(aircraft, legs)
+        control, layout = self._control, self.surface.lay(draft.points)
+        legs, flight = layout.legs, layout.flight
         self._check_duration(flight.duration, _DRAFT_LEEWAY)
         nav = self.evaluator.filter_on(flight)
         peaks, peak_risk = self._risk_peaks(flight, nav)
         if self.berth:
-            incursions, pinches = self.berth.examine(flight, nav)
+            incursions, pinches = self.berth.examine(layout, nav)
         else:
             with control.stage("regions"):
                 incursions, pinches = (
@@ -147,7 +149,7 @@ class Judge:
         self.work += (
             1 + len(draft.points) / _WAYPOINTS_PER_WORK + len(peaks.risks) / _PEAKS_PER_WORK
         )
-        return Trial(draft, legs, flight, peaks, peak_risk, incursions, valid, pinches=pinches)
+        return Trial(draft, layout, peaks, peak_risk, incursions, valid, pinches=pinches)
 
     def confirm(self, trial: Trial) -> Trial | None:
         """The trial with its exact peak, if it passes the search that every evaluation makes."""
@@ -184,7 +186,16 @@ class Judge:
             radar, span = _local_peaks(flight, block, risks, floor)
             snapshots = snapshots_at(nav, block, times[radar, span], control)
             found.append(RiskPeaks(radar, snapshots, risks[radar, span]))
+            if self.has_horizon:
+                found.append(self._nearest_to_horizons(flight, nav, block))
         return RiskPeaks(*map(np.concatenate, zip(*found, strict=True))), float(highest)
+
+    def _nearest_to_horizons(self, flight: Flight, nav: Filter, block: SpanBlock) -> RiskPeaks:
+        exposure = self.evaluator.exposure
+        depths, times = shallowest_in_spans(exposure, block.snapshots)
+        radar, span = _local_peaks(flight, block, -depths, -_NOTED_SHADOW)
+        snapshots = snapshots_at(nav, block, times[radar, span], self._control)
+        return RiskPeaks(radar, snapshots, detections_in_turn(exposure, radar, snapshots)["risk"])
 
 
 def _has_long_legs(legs: Legs, tolerance: float) -> bool:

@@ -14,13 +14,12 @@ import shapely
 
 from pdvg_service.engine.airspace.crossings import Areas
 from pdvg_service.engine.airspace.regions import WORLD
-from pdvg_service.engine.airspace.slices import Slice
 from pdvg_service.engine.filter.navigator import Navigator
 from pdvg_service.engine.filter.spans import span_blocks
-from pdvg_service.engine.trajectory.route import fly_route
+from pdvg_service.engine.planning.surface.plane import Plane
 from pdvg_service.engine.types.arrays import Floats, Ints
 from pdvg_service.engine.types.control import Control
-from pdvg_service.engine.types.scenario import Scenario, Wind
+from pdvg_service.engine.types.scenario import Wind
 
 FIXES_TO_SETTLE = 3
 """Fixes to get on the way out of an outage, and again on the way back. The first corrects only
@@ -49,12 +48,12 @@ class Outages:
 
     def __init__(
         self,
-        scenario: Scenario,
-        airspace: Slice,
+        surface: Plane,
         navigator: Navigator,
         direct_length: float,
         control: Control,
     ) -> None:
+        scenario, airspace, self._surface = surface.scenario, surface.airspace, surface
         self._scenario, self._airspace, self._navigator = scenario, airspace, navigator
         self._direct_length, self._control = direct_length, control
         navigation, fix_areas = scenario.navigation, airspace.fix_areas.shapes
@@ -106,7 +105,7 @@ class Outages:
         settled = _SETTLING_TIME * scenario.aircraft.speed
         length = settled + max(_CURVE_LENGTHS * self._direct_length, settled)
         aircraft = replace(scenario.aircraft, wind=Wind())
-        flight = fly_route(aircraft, np.array([[0.0, 0.0], [length, 0.0]]))
+        flight = self._surface.northward(aircraft, length)
         loses_gps = len(self._airspace.denied.shapes) > 0
         denied = np.array([[_SETTLING_TIME, math.inf]] if loses_gps else [])
         visits = [np.array([[0.0, _SETTLING_TIME]])] * len(scenario.navigation.local_sensors)

@@ -1,14 +1,17 @@
-"""What both planning methods work from: the stops, the geometry, and the candidates so far."""
+"""What both planning methods work from: the stops, the geometry, and the candidates so far.
+
+All of it is as the `surface` draws it. Only the judge sees the scenario as it was given.
+"""
 
 from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from pdvg_service.engine.airspace.edges import Shape
-from pdvg_service.engine.planning.detection_range import DetectionRanges, detection_ranges
+from pdvg_service.engine.planning.detection_range import DetectionRanges
 from pdvg_service.engine.planning.draft import STOP, Draft, leg_lengths
 from pdvg_service.engine.planning.free_space import FreeSpace, free_space_of
 from pdvg_service.engine.planning.judge import Judge
@@ -24,6 +27,8 @@ from pdvg_service.engine.types.scenario import Scenario
 _STANDOFF_SHARE, _LEAST_STANDOFF, _MOST_STANDOFF = 1e-6, 0.01, 1.0
 """A route aims to clear a boundary by this share of the direct length, within these bounds in
 metres. That is well above the optimiser's rounding, and adds next to nothing to the length."""
+_TRACE_ERROR = 0.25
+"""Standoffs to within which a bent leg is followed, to see whether it is in the free space."""
 
 
 class Problem:
@@ -34,17 +39,16 @@ class Problem:
         control: Control,
         on_candidate: Callable[[Candidate], None] | None,
     ) -> None:
-        self.scenario, self.task, self.control = scenario, task, control
-        self.aircraft = scenario.aircraft
-        self.judge = Judge(scenario, task, control)
-        evaluator = self.judge.evaluator
-        self.exposure, self.airspace = evaluator.exposure, evaluator.airspace.slice_for(task.stops)
-        self.navigator = evaluator.navigator
-        self.stops = _distinct_stops(task.stops)
+        self.judge, self.control = Judge(scenario, task, control), control
+        self.surface = surface = self.judge.surface
+        self.scenario, self.task = surface.scenario, replace(task, stops=surface.stops)
+        self.aircraft, self.navigator = scenario.aircraft, self.judge.evaluator.navigator
+        self.exposure, self.airspace = surface.exposure, surface.airspace
+        self.stops = _distinct_stops(surface.stops)
         self.direct = Draft(self.stops, np.full(len(self.stops), STOP))
         """Straight from stop to stop."""
         self.direct_length = float(leg_lengths(self.stops).sum())
-        self.judge.check_length(self.direct_length)
+        self.judge.check_length(surface.length(self.stops))
         self.standoff = float(
             np.clip(_STANDOFF_SHARE * self.direct_length, _LEAST_STANDOFF, _MOST_STANDOFF)
         )
@@ -56,7 +60,7 @@ class Problem:
 
     @cached_property
     def ranges(self) -> DetectionRanges:
-        return detection_ranges(self.exposure, self.aircraft, self.judge.limit)
+        return self.surface.detection_ranges(self.judge.limit)
 
     @property
     def obstacles(self) -> list[Shape]:
@@ -67,14 +71,14 @@ class Problem:
     def free_space(self) -> FreeSpace:
         count = len(self.obstacles)
         if count not in self._free_spaces:
-            self._free_spaces = {count: free_space_of(self.airspace.free, self.obstacles)}
+            space = free_space_of(self.airspace.free, self.obstacles)
+            trace = partial(self.surface.trace, error=_TRACE_ERROR * self.standoff)
+            self._free_spaces = {count: replace(space, trace=trace)}
         return self._free_spaces[count]
 
     @cached_property
     def outages(self) -> Outages:
-        return Outages(
-            self.scenario, self.airspace, self.navigator, self.direct_length, self.control
-        )
+        return Outages(self.surface, self.navigator, self.direct_length, self.control)
 
     def reversed(self) -> "Problem":
         """From the goal to the start. Its candidates are reported to nobody."""
@@ -94,9 +98,7 @@ class Problem:
         return confirmed
 
     def report(self, trial: Trial) -> None:
-        candidate = Candidate(
-            trial.legs.waypoints, trial.flight.length, trial.valid, trial.peak_risk
-        )
+        candidate = Candidate(trial.waypoints, trial.flight.length, trial.valid, trial.peak_risk)
         self.candidates.append(candidate)
         if self._on_candidate:
             self._on_candidate(candidate)

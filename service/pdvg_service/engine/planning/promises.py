@@ -21,12 +21,12 @@ def broken_promise(problem: Problem, trial: Trial) -> str | None:
 
     It reads the waypoints and the flight, and trusts none of the draft's roles.
     """
-    task, waypoints = problem.task, trial.legs.waypoints
+    task, waypoints = problem.task, trial.waypoints
     if not trial.valid or trial.incursions or not trial.peak_risk <= problem.judge.limit:
         return "it is not valid with a margin"
     if not is_well_formed(trial.legs):
         return "a corner is too sharp, or does not fit"
-    vias = _via_indices(problem.stops, waypoints)
+    vias = _via_indices(problem.surface.given(problem.stops), waypoints)
     if vias is None:
         return "it does not pass the start, the via points and the goal in order"
     if (trial.misses(vias) > _VIA_MISS_RADII * _turn_radius(problem.aircraft)).any():

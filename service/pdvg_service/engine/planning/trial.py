@@ -7,6 +7,7 @@ import numpy as np
 
 from pdvg_service.engine.planning.berth import NO_PINCHES, Pinches
 from pdvg_service.engine.planning.draft import Draft, norms
+from pdvg_service.engine.planning.surface.plane import Layout
 from pdvg_service.engine.trajectory.motion import Flight
 from pdvg_service.engine.trajectory.route import Legs
 from pdvg_service.engine.types.arrays import Floats, Ints, Records
@@ -17,7 +18,8 @@ _JUST_BEFORE = 1e-9
 
 
 class RiskPeaks(NamedTuple):
-    """The m local maxima of risk along a flight that come anywhere near the limit."""
+    """The m local maxima of risk along a flight that come anywhere near the limit, and the
+    places where it comes nearest to a horizon."""
 
     radars: Ints
     """(m,) the index of the radar."""
@@ -29,8 +31,7 @@ class RiskPeaks(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Trial:
     draft: Draft
-    legs: Legs
-    flight: Flight
+    layout: Layout
     peaks: RiskPeaks
     peak_risk: float
     incursions: list[Violation]
@@ -42,6 +43,20 @@ class Trial:
     """Where it is tightest against a wall, if the scenario has a clearance."""
 
     @property
+    def legs(self) -> Legs:
+        """As they are flown. On WGS 84 that is in the unrolled plane, and not the draft's chart."""
+        return self.layout.legs
+
+    @property
+    def flight(self) -> Flight:
+        return self.layout.flight
+
+    @property
+    def waypoints(self) -> Floats:
+        """As the caller is given them."""
+        return self.layout.waypoints
+
+    @property
     def waypoint_times(self) -> Floats:
         """When each waypoint is passed. For a corner, that is the middle of its fillet."""
         return self.flight.waypoint_times
@@ -51,13 +66,17 @@ class Trial:
         stations = np.interp(times, self.waypoint_times, np.arange(len(self.draft.points)))
         return np.minimum(stations, len(self.legs.lengths) - _JUST_BEFORE)
 
+    def nearest_waypoints(self, times: Floats) -> Ints:
+        return np.rint(self.stations(times)).astype(np.int64)
+
     def positions(self, times: Floats) -> Floats:
-        """(n, 2) north and east at each time."""
-        return self.flight.states(times)[:, :2]
+        """(n, 2) where the aircraft is at each time, in the draft's chart."""
+        return self.layout.positions(times)
 
     def misses(self, waypoints: Ints) -> Floats:
         """Metres by which the flight misses each of these waypoints, as its fillet cuts inside."""
-        return norms(self.positions(self.waypoint_times[waypoints]) - self.draft.points[waypoints])
+        passed = self.flight.states(self.waypoint_times[waypoints])[:, :2]
+        return norms(passed - self.legs.waypoints[waypoints])
 
     def radars_over(self, limit: float) -> list[int]:
         """The indices of the radars whose risk passes a limit."""

@@ -31,13 +31,16 @@ def clearance_guards(problem: Problem, trial: Trial) -> list[Shape]:
     what is lacking. Measuring from the legs allows for a fillet that cuts inside them."""
     pinches, guards = trial.pinches, []
     legs = shapely.linestrings(trial.draft.points)
+    scales = problem.surface.scales(pinches.feet)
+    toward = trial.layout.draw_directions(trial.nearest_waypoints(pinches.times), pinches.toward)
     for i in np.flatnonzero(pinches.slacks < 0):
-        foot, required = pinches.feet[i], pinches.required[i]
-        radius = max(shapely.distance(legs, shapely.points(foot)) - pinches.slacks[i], required)
+        foot, required = pinches.feet[i], scales[i] * pinches.required[i]
+        lacking = -scales[i] * pinches.slacks[i]
+        radius = max(shapely.distance(legs, shapely.points(foot)) + lacking, required)
         radius += _OVERSHOOT * required + problem.standoff
         guard = _disc(foot, radius)
         if shapely.intersects_xy(guard, *problem.stops.T).any():
-            guard = _spur(problem.stops, foot, foot - radius * pinches.toward[i])
+            guard = _spur(problem.stops, foot, foot - radius * toward[i])
         guards.append(guard)
     return guards
 

@@ -7,11 +7,12 @@ import shapely
 
 from pdvg_service.engine.airspace.edges import Shape
 from pdvg_service.engine.airspace.regions import shape_of
-from pdvg_service.engine.planning.corners import NEGLIGIBLE_TURN, made_flyable, simplified, split
-from pdvg_service.engine.planning.draft import STOP, Draft, leg_lengths, norms
+from pdvg_service.engine.planning.corners import NEGLIGIBLE_TURN, simplified, split
+from pdvg_service.engine.planning.draft import STOP, Draft, norms
 from pdvg_service.engine.planning.failures import blocked, ends_first, iteration_limit, no_route
 from pdvg_service.engine.planning.free_space import FreeSpace, free_space_of
 from pdvg_service.engine.planning.problem import Problem
+from pdvg_service.engine.planning.published.bends import flown_along_its_chords
 from pdvg_service.engine.planning.published.clearance import clearance_guards, without_near_misses
 from pdvg_service.engine.planning.published.polygons import grow_polygons, initial_polygons
 from pdvg_service.engine.planning.published.shortest_path import shortest_path
@@ -59,7 +60,7 @@ def plan_published(problem: Problem) -> tuple[Trial, tuple[Region, ...]]:
             draft = _smoothed(problem, path, flown_through) if path else None
         if draft is None or (previous and np.array_equal(draft.points, previous.points)):
             raise no_route(problem, regions, violated)
-        trial, previous = problem.judge.fly(draft), draft
+        trial, previous = flown_along_its_chords(problem, draft), draft
         if confirmed := problem.submit(trial):
             return confirmed, regions
         if len(problem.obstacles) > gone_round:
@@ -95,12 +96,12 @@ def _check_stops_are_outside(
 def _smoothed(problem: Problem, path: Draft, flown_through: list[Floats]) -> Draft:
     """A path of the graph as a flyable route, which goes straight through the given via points."""
     aircraft = problem.aircraft
-    problem.judge.check_length(float(leg_lengths(path.points).sum()))
+    problem.judge.check_length(problem.surface.length(path.points))
     draft = simplified(aircraft, path, _MERGED_TURN)
     for via in flown_through:
         corner = int(norms(draft.points[1:-1] - via).argmin()) + 1
         draft = split(aircraft, draft, measure_legs(aircraft, draft.points), corner)
-    return made_flyable(aircraft, draft)
+    return problem.surface.made_flyable(draft)
 
 
 def _incursion_times(trial: Trial) -> Floats:
@@ -128,8 +129,9 @@ def _guards(problem: Problem, trial: Trial, space: FreeSpace) -> list[Shape]:
     if not trial.incursions or not len(corners):
         return []
     times = _incursion_times(trial)
-    waypoints = np.rint(trial.stations(times)).astype(int)
+    waypoints = trial.nearest_waypoints(times)
     depths = trial.misses(waypoints) * np.cos(trial.legs.turns[waypoints] / 2)
+    depths *= problem.surface.scales(trial.draft.points[waypoints])
     return [
         shapely.Point(corners[norms(corners - point).argmin()]).buffer(
             _GUARD_ROOM * depth + problem.standoff, quad_segs=_GUARD_SIDES_PER_QUADRANT

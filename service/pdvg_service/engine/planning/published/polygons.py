@@ -7,7 +7,7 @@ import numpy as np
 
 from pdvg_service.engine.analysis.risk import detections_in_turn
 from pdvg_service.engine.models.cross_sections.pattern import cross_sections
-from pdvg_service.engine.models.radar import RadarRecord, slant_range
+from pdvg_service.engine.models.radar import slant_range
 from pdvg_service.engine.planning.draft import directions
 from pdvg_service.engine.planning.problem import Problem
 from pdvg_service.engine.planning.trial import Trial
@@ -71,9 +71,9 @@ def initial_polygons(problem: Problem) -> list[RadarPolygon]:
         RadarPolygon(
             radar.position[:2],
             bearings,
-            np.full(len(bearings), _ground_range(problem, radar, pd, rcs)),
+            np.full(len(bearings), _ground_range(problem, r, pd, rcs)),
         )
-        for radar in exposure.radars
+        for r, radar in enumerate(exposure.radars)
     ]
 
 
@@ -88,25 +88,38 @@ def grow_polygons(
     """
     late = np.clip((iteration - _PATIENT_ITERATIONS) / _ITERATIONS_TO_DOUBLE, 0, _MOST_DOUBLINGS)
     growth = 1 + _LEAST_GROWTH * 2**late
-    exposure, spacing = problem.exposure, 2 * math.pi / problem.task.polygon_vertices
+    exposure, spacing = (
+        problem.judge.evaluator.exposure,
+        2 * math.pi / problem.task.polygon_vertices,
+    )
     floor = min(_LOWEST_PD, exposure.threshold * _LOWEST_SHARE)
     over = trial.peaks.risks > problem.judge.trial_limit
     radars, snapshots = trial.peaks.radars[over], trial.peaks.snapshots[over]
     values = detections_in_turn(exposure, radars, snapshots)
-    for r, snapshot, sigma, rcs in zip(
-        radars, snapshots, values["pd_sigma"], values["rcs"], strict=True
-    ):
+    points = _beside_chords(trial, snapshots["time"])
+    for r, point, sigma, rcs in zip(radars, points, values["pd_sigma"], values["rcs"], strict=True):
         problem.control.check()
-        north, east = snapshot["position"][:2] - polygons[r].centre
+        north, east = point - polygons[r].centre
         pd = max(problem.judge.limit - exposure.multiple * sigma, floor)
         distance = max(
-            _ground_range(problem, exposure.radars[r], pd, rcs),
+            _ground_range(problem, r, pd, rcs),
             growth * math.hypot(north, east),
             _LEAST_STANDOFFS * problem.standoff,
         )
         polygons[r].push(math.atan2(east, north), distance, spacing)
 
 
-def _ground_range(problem: Problem, radar: RadarRecord, pd: float, rcs: float) -> float:
+def _beside_chords(trial: Trial, times: Floats) -> Floats:
+    """Where the aircraft would be if its legs were straight in the chart, as the graph's are."""
+    legs, fractions = np.divmod(trial.stations(times), 1.0)
+    legs = legs.astype(np.int64)
+    right = directions(trial.layout.drawn.headings[legs] + math.pi / 2)
+    points: Floats = trial.positions(times) - trial.layout.bulges(legs, fractions)[:, None] * right
+    return points
+
+
+def _ground_range(problem: Problem, index: int, pd: float, rcs: float) -> float:
+    radar = problem.exposure.radars[index]
     height = radar.position[2] + problem.aircraft.altitude
-    return math.sqrt(max(slant_range(radar, pd, rcs) ** 2 - height**2, 0.0))
+    distance = math.sqrt(max(slant_range(radar, pd, rcs) ** 2 - height**2, 0.0))
+    return problem.surface.drawn_range(index, distance)

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from pdvg_service.engine.planning.corners import made_flyable, simplified
+from pdvg_service.engine.planning.corners import simplified
 from pdvg_service.engine.planning.draft import Draft
 from pdvg_service.engine.planning.problem import Problem
 from pdvg_service.engine.planning.refined import tuning
@@ -39,6 +39,15 @@ class Attempts:
     def bound(self) -> float:
         """The length to beat."""
         return self.best.flight.length if self.best else math.inf
+
+    @property
+    def drawn_bound(self) -> float:
+        """The same in the chart, where first guesses are measured."""
+        if not self.best or not self.best.legs.lengths.any():
+            return self.bound
+        return self.bound * float(
+            self.best.layout.drawn.lengths.sum() / self.best.legs.lengths.sum()
+        )
 
     @property
     def at_iteration_limit(self) -> bool:
@@ -115,6 +124,6 @@ class Attempts:
 def _first_guess(problem: Problem, path: Draft) -> Draft:
     """The path, simplified and made flyable as far as that keeps it in the free space."""
     simple = simplified(problem.aircraft, path, tuning.FINEST_TURN)
-    flyable = made_flyable(problem.aircraft, simple)
+    flyable = problem.surface.made_flyable(simple)
     inside = (draft for draft in (flyable, simple, path) if problem.free_space.covers(draft.points))
     return next(inside, flyable)

@@ -48,7 +48,7 @@ def closed_gap(outcome: Outcome) -> Floats | None:
         return None
     index = np.arange(len(trial.draft.points))
     at = np.column_stack([np.interp(active.stations, index, axis) for axis in trial.draft.points.T])
-    headings = trial.legs.headings[np.minimum(active.stations.astype(int), len(index) - 2)]
+    headings = trial.layout.drawn.headings[np.minimum(active.stations.astype(int), len(index) - 2)]
     north, east = (active.obstacles - at).T
     sides = np.sign(east * np.cos(headings) - north * np.sin(headings))
     worst = int(active.excess.argmax())

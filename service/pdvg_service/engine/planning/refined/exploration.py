@@ -64,7 +64,7 @@ class Exploration:
 
     def _disappointments(self) -> list[Draft]:
         """The first guesses that were well short of the best route, shortest first."""
-        longest = self._attempts.bound / (1 + tuning.DISAPPOINTMENT)
+        longest = self._attempts.drawn_bound / (1 + tuning.DISAPPOINTMENT)
         guesses = self._history.shortest_first_guesses()
         return [draft for draft in guesses if leg_lengths(draft.points).sum() < longest]
 
@@ -120,7 +120,7 @@ class Exploration:
         elif not guides and self._scales.dimmest < 1:
             guides = [problem.direct]
         for guide in guides[: tuning.LATTICE_GUIDES]:
-            if leg_lengths(guide.points).sum() < attempts.bound:
+            if leg_lengths(guide.points).sum() < attempts.drawn_bound:
                 self._follow_on_lattice(guide)
             if attempts.at_iteration_limit or attempts.patience_used > 1 / 2:
                 return
@@ -131,7 +131,7 @@ class Exploration:
             if attempts.at_iteration_limit:
                 return
             with problem.control.stage("graph"):
-                bound = attempts.bound * (1 + tuning.LATTICE_EXCESS)
+                bound = attempts.drawn_bound * (1 + tuning.LATTICE_EXCESS)
                 draft = lattice_draft(problem, guide, scale, spread, bound)
             if draft is None:
                 return
@@ -149,7 +149,7 @@ class Exploration:
     def _longest_detour(self) -> float:
         """How much longer than the direct route a roadmap's path may be, and still be tried."""
         best = self._attempts.best
-        polyline = float(best.legs.lengths.sum()) if best else math.inf
+        polyline = float(best.layout.drawn.lengths.sum()) if best else math.inf
         return polyline * (1 + tuning.ESTIMATE_ERROR) - self._problem.direct_length
 
     def _paths(self, roadmap: Roadmap, barriers: Floats = NO_BARRIERS) -> list[GraphPath]:

@@ -5,7 +5,6 @@ from contextlib import suppress
 import numpy as np
 import shapely
 
-from pdvg_service.engine.planning.corners import made_flyable
 from pdvg_service.engine.planning.draft import circle
 from pdvg_service.engine.planning.failures import iteration_limit, no_route, no_route_as_promised
 from pdvg_service.engine.planning.problem import Problem
@@ -44,7 +43,7 @@ def _search(attempts: Attempts) -> bool:
     problem = attempts.problem
     problem.control.planner_iterations += 1
     with attempts.within_work_limits():
-        direct = made_flyable(problem.aircraft, problem.direct)
+        direct = problem.surface.made_flyable(problem.direct)
         attempts.keep(problem.submit(problem.judge.fly(direct)))
     direct_will_do = attempts.best and len(attempts.best.draft.points) == len(problem.stops)
     if direct_will_do and len(problem.stops) == 2:
@@ -85,7 +84,7 @@ def _radar_polygons(problem: Problem, plan: Trial | None) -> tuple[Region, ...]:
     """Round each radar, where a straight flight meets the limit; less where the plan is closer."""
     centres, radii = problem.ranges.centres, problem.ranges.passing.max(axis=1, initial=0.0)
     if plan and plan.flight.length > 0:
-        line = shapely.linestrings(plan.legs.waypoints)
+        line = shapely.linestrings(problem.surface.trace(plan.draft.points, problem.standoff))
         radii = np.minimum(radii, shapely.distance(line, shapely.points(centres)))
     return tuple(
         Region(radar.name, circle(centre, radius, problem.task.polygon_vertices))

@@ -54,12 +54,12 @@ def waypoint_constraints(
     distance *= np.where(shapely.contains_xy(shape, *points.T) == inside, 1, -1)
     outward = (feet - points) / distance[:, None]
     gradients = leg_gradients(len(trial.draft.points), stations, outward)
-    return from_boundary(gap - distance, gradients, stations, feet)
+    return from_boundary(gap - distance, trial.layout.unroll_gradients(gradients), stations, feet)
 
 
 def _leg_constraints(problem: Problem, trial: Trial) -> Constraints:
     """The boundary's corners beside each leg stay on their side of it."""
-    space, legs, points = problem.free_space, trial.legs, trial.draft.points
+    space, legs, points = problem.free_space, trial.layout.drawn, trial.draft.points
     corners = space.corners.points
     stations, normals, gaps, obstacles = [], [], [], []
     for i, heading in enumerate(legs.headings.tolist()):
@@ -68,6 +68,7 @@ def _leg_constraints(problem: Problem, trial: Trial) -> Constraints:
         fraction, aside = offsets @ (np.array([cos, sin]) / legs.lengths[i]), offsets @ right
         abeam = (fraction > _END_OF_LEG) & (fraction < 1 - _END_OF_LEG)
         near = np.flatnonzero(abeam & (np.abs(aside) < legs.lengths[i]))
+        aside[near] -= trial.layout.bulges(i, fraction[near])
         sides = np.sign(aside[near])
         # A leg that touches or cuts an obstacle leaves it past the corners that face that way.
         feet = corners[near] - aside[near, None] * right
@@ -88,6 +89,7 @@ def _leg_constraints(problem: Problem, trial: Trial) -> Constraints:
             obstacles.append(corners[mine])
     where = np.concatenate(stations)
     gradients = leg_gradients(len(points), where, np.concatenate(normals))
+    gradients = trial.layout.unroll_gradients(gradients)
     excess = problem.standoff - np.concatenate(gaps)
     return from_boundary(excess, gradients, where, np.concatenate(obstacles))
 
@@ -102,21 +104,28 @@ def _is_the_long_way_out(sides: Floats, aside: Floats, margin: float) -> Bools:
 
 def _fillet_constraints(problem: Problem, trial: Trial) -> Constraints:
     """The boundary's corners inside each turn stay inside its fillet."""
-    legs, points, corners = trial.legs, trial.draft.points, problem.free_space.corners.points
-    waypoints, obstacles = [np.empty(0, dtype=np.int64)], [np.empty((0, 2))]
-    for i in np.flatnonzero(legs.turns).tolist():
-        offsets, shorter_leg = corners - points[i], legs.lengths[i - 1 : i + 1].min()
-        distance = norms(offsets)
-        inside = distance < 2 * legs.setbacks[i] + tuning.FILLET_SURROUNDINGS * shorter_leg
-        for heading in legs.headings[i - 1 : i + 1].tolist():
-            aside = offsets @ np.array([-math.sin(heading), math.cos(heading)])
-            inside &= aside * np.sign(legs.turns[i]) > -problem.standoff
-        near = np.flatnonzero(inside)
-        near = near[np.argsort(distance[near])][:: max(len(near) // tuning.CORNERS_PER_FILLET, 1)]
-        waypoints.append(np.full(len(near), i))
-        obstacles.append(corners[near])
-    at, vertices = np.concatenate(waypoints), np.concatenate(obstacles)
+    legs, points, corners = trial.legs, trial.legs.waypoints, problem.free_space.corners.points
+    turning = np.flatnonzero(legs.turns)
+    centres = trial.draft.points[turning]
+    shorter_legs = np.minimum(legs.lengths[turning - 1], legs.lengths[turning])
+    reach = 2 * legs.setbacks[turning] + tuning.FILLET_SURROUNDINGS * shorter_legs
+    distances = np.hypot(*(corners - centres[:, None]).T).T
+    which, corner = np.nonzero(distances < (reach * problem.surface.scales(centres))[:, None])
+    at, distances = turning[which], distances[which, corner]
+    vertices = trial.layout.unroll(at, corners[corner])
+    inside = np.ones(len(at), dtype=np.bool_)
+    for headings in (legs.headings[at - 1], legs.headings[at]):
+        north, east = (vertices - points[at]).T
+        aside = east * np.cos(headings) - north * np.sin(headings)
+        inside &= aside * np.sign(legs.turns[at]) > -problem.standoff
+    chosen = [np.empty(0, dtype=np.int64)]
+    for i in np.unique(at[inside]).tolist():
+        near = np.flatnonzero(inside & (at == i))
+        stride = max(len(near) // tuning.CORNERS_PER_FILLET, 1)
+        chosen.append(near[np.argsort(distances[near])][::stride])
+    kept = np.concatenate(chosen)
+    at, vertices, obstacles = at[kept], vertices[kept], corners[corner[kept]]
     gaps, local = np.empty(len(at)), np.empty((len(at), CORNER_COORDINATES))
     fill_fillet_gaps(points, *turn_limits(problem.aircraft), at, vertices, gaps, local)
     gradients = corner_gradients(len(points), at, -local)
-    return from_boundary(problem.standoff - gaps, gradients, at.astype(float), vertices)
+    return from_boundary(problem.standoff - gaps, gradients, at.astype(float), obstacles)

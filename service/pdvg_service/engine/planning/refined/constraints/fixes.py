@@ -31,6 +31,7 @@ def fix_constraints(problem: Problem, trial: Trial) -> list[Constraints]:
     incidence = np.maximum(np.sin(np.abs(trial.legs.turns[fixes]) / 2), tuning.LEAST_FIX_INCIDENCE)
     sources = outages.nearest_sources(trial.draft.points[fixes])
     depth = trial.misses(fixes) + outages.depths[sources] * incidence
+    depth *= problem.surface.scales(trial.draft.points[fixes])
     outage, edges = outages.area.shapes[0], outages.area.edges
     return [
         waypoint_constraints(trial, fixes, outage, edges, depth, inside=False),
@@ -49,4 +50,5 @@ def _facing_edges(trial: Trial, waypoint: int, outage: Shape, edges: Edges) -> C
     feet = feet[np.argsort(norms(feet - point))[: tuning.EDGES_PER_FIX]]
     gaps, stations = np.maximum(norms(feet - point), TINY_GAP), np.full(len(feet), float(waypoint))
     gradients = leg_gradients(len(trial.draft.points), stations, (feet - point) / gaps[:, None])
+    gradients = trial.layout.unroll_gradients(gradients)
     return from_boundary(-tuning.STEP_TO_BOUNDARY * gaps, gradients, stations, feet)

@@ -17,11 +17,12 @@ class Constraints:
     excess: Floats
     """(m,) by how much each is violated now. It is negative where there is room."""
     gradients: Floats
-    """(m, waypoints, 2) of the excess in each waypoint's north and east."""
+    """(m, waypoints, 2) of the excess in each waypoint, on the unrolled plane's axes."""
     stations: Floats
     """(m,) where on the route each applies, as `Trial.stations` gives it."""
     obstacles: Floats
-    """(m, 2) the radar or boundary point to keep away from; NaN for a constraint on a turn."""
+    """(m, 2) the radar or boundary point to keep away from, in the chart; NaN for a constraint on
+    a turn."""
     radii: Floats
     """(m,) of the curve that the route should follow round it: the range to a radar, 0 for a point
     of a boundary, and NaN for a constraint on a turn."""

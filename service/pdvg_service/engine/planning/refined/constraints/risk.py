@@ -5,6 +5,8 @@ import numpy as np
 from pdvg_service.engine.planning.draft import directions
 from pdvg_service.engine.planning.problem import Problem
 from pdvg_service.engine.planning.refined import tuning
+from pdvg_service.engine.planning.refined.constraints.apparent import as_on_a_plane
+from pdvg_service.engine.planning.refined.constraints.horizon import hide_where_easier
 from pdvg_service.engine.planning.refined.constraints.linearised import (
     Constraints,
     corner_gradients,
@@ -20,15 +22,21 @@ from pdvg_service.engine.types.arrays import Bools, Floats
 def risk_constraints(problem: Problem, trial: Trial, target: float) -> tuple[Constraints, Floats]:
     """A constraint for each of the trial's peaks, which holds its risk to `target`, and how many
     metres of each one's excess are due to drift in an outage."""
-    points, (radars, snapshots, _) = trial.draft.points, trial.peaks
+    exposure, (radars, snapshots, _) = as_on_a_plane(problem.judge.evaluator.exposure, trial.peaks)
+    points = trial.legs.waypoints
     # The gradient needs the parts of the route, and in wind each of those is many pieces.
     motion = trial.flight.motion._replace(times=trial.flight.part_times)
     limits = turn_limits(problem.aircraft)
-    peaks = linearised_peaks(problem.exposure, target, motion, points, limits, radars, snapshots)
+    peaks = linearised_peaks(exposure, target, motion, points, limits, radars, snapshots)
     gradients = corner_gradients(len(points), peaks["corner"], peaks["gradient"])
+    if problem.judge.has_horizon:
+        sites = exposure.radars["position"][radars, :2]
+        hide_where_easier(problem, trial, target, sites, peaks, gradients)
     times, drift = snapshots["time"], np.zeros(len(peaks))
     outages = problem.outages
-    for ends in outages.area.visits(trial.flight, problem.control).get(0, ()) if len(peaks) else ():
+    may_drift = len(peaks) and len(outages.area.shapes)
+    visits = outages.area.visits(trial.layout.drawn_flight(), problem.control) if may_drift else {}
+    for ends in visits.get(0, ()):
         entry, exit = ends.tolist()
         period = outages.periods[outages.nearest_sources(trial.positions(ends[1:]))[0]]
         unaided = np.flatnonzero((times > entry + period) & (times <= exit + period))
@@ -39,7 +47,7 @@ def risk_constraints(problem: Problem, trial: Trial, target: float) -> tuple[Con
             gradients[felt] += _drift_gradients(
                 problem, trial, entry, exit, times[felt], at_exit, drift[felt], gradients[felt]
             )
-    centres = problem.ranges.centres[radars]
+    centres = problem.ranges.centres[trial.peaks.radars]
     stations = trial.stations(times)
     return Constraints(peaks["excess"], gradients, stations, centres, peaks["range"]), drift
 
@@ -63,6 +71,7 @@ def _drift_gradients(
     crossing_times = np.array([entry, exit])
     crossings = trial.stations(crossing_times)
     _, along_edge = nearest_edges(problem.outages.area.edges, trial.positions(crossing_times))
+    along_edge = trial.layout.unroll_directions(trial.nearest_waypoints(crossing_times), along_edge)
     normals = along_edge[:, ::-1] * [1.0, -1.0]
     incidence = (normals * ahead[crossings.astype(int)]).sum(axis=1)
     incidence = np.copysign(np.maximum(np.abs(incidence), tuning.LEAST_INCIDENCE), incidence)

@@ -135,7 +135,7 @@ class _Descent:
         converged = trial.valid and control.has_converged(tuning.CONVERGED)
         if step is None or control.stalled or converged:
             return None
-        return _stepped(self._problem, trial.draft, step)
+        return _stepped(self._problem, trial, step)
 
     def _is_time_to_refine(self, trial: Trial, constraints: Constraints) -> bool:
         """It is at the start, and when the steps have settled, if the route is nearly valid."""
@@ -150,9 +150,9 @@ class _Descent:
         return secure and control.has_converged(tuning.SETTLED)
 
 
-def _stepped(problem: Problem, draft: Draft, step: Step) -> Draft:
+def _stepped(problem: Problem, trial: Trial, step: Step) -> Draft:
     """Takes as much of a step as keeps the legs in the free space, if they were in it."""
-    space, moves = problem.free_space, step.moves
+    space, draft, moves = problem.free_space, trial.draft, trial.layout.draw_moves(step.moves)
     if problem.airspace.subjects and space.covers(draft.points):
         for _ in range(tuning.MOST_HALVINGS):
             if space.covers(draft.points + moves):

@@ -17,8 +17,9 @@ from pdvg_service.engine.planning.draft import FREE, STOP, Draft, direction, leg
 from pdvg_service.engine.planning.problem import Problem
 from pdvg_service.engine.planning.refined import tuning
 from pdvg_service.engine.planning.refined.constraints.linearised import Constraints
+from pdvg_service.engine.planning.surface.plane import Layout
 from pdvg_service.engine.planning.trial import Trial
-from pdvg_service.engine.trajectory.route import Legs, measure_legs
+from pdvg_service.engine.trajectory.route import Legs
 from pdvg_service.engine.types.arrays import Floats
 
 
@@ -67,7 +68,7 @@ def finer(problem: Problem, trial: Trial, constraints: Constraints, spacing: flo
     corner that stands clear of the radar that it turns round is cut off. A via point whose fillet
     is in violation is flown straight through.
     """
-    legs, draft = trial.legs, trial.draft
+    layout, legs, draft = trial.layout, trial.legs, trial.draft
     room = tuning.ACTIVE_RANGE * constraints.radii + tuning.ACTIVE_STANDOFFS * problem.standoff
     active = constraints.only(~constraints.on_turns & (constraints.excess > -room))
     flown = np.append(0.0, np.cumsum(legs.lengths))
@@ -77,34 +78,37 @@ def finer(problem: Problem, trial: Trial, constraints: Constraints, spacing: flo
     least = tuning.NEW_CORNER_SETBACKS * setback(problem.aircraft, tuning.FINEST_TURN / 2)
     gaps = np.maximum(spacing * active.radii, least)
     for i in reversed(range(len(legs.lengths))):
-        if (bend := _bend_in_leg(legs, i, active, at - flown[i], gaps)) is not None:
+        if (bend := _bend_in_leg(layout, i, active, at - flown[i], gaps)) is not None:
             draft = draft.spliced(i + 1, i + 1, [bend])
         turn, apart = abs(legs.turns[i]), np.abs(active.stations - i)
         in_fillet = ~on_straight & (apart < 0.5) & (active.excess > 0)
         if draft.roles[i] == STOP and turn > NEGLIGIBLE_TURN and in_fillet.any():
-            draft = split(problem.aircraft, draft, legs, i)
+            draft = split(problem.aircraft, draft, layout.drawn, i)
         beside = on_straight & (apart < 1) & active.on_radars
         if draft.roles[i] == FREE and turn > tuning.FINEST_TURN and beside.any():
             nearest_contact = np.abs(at[beside] - flown[i]).min()
             ends = _cut_corner(problem, legs, i, active.radii[beside].min(), nearest_contact)
-            draft = draft if ends is None else draft.spliced(i, i + 1, ends)
+            if ends is not None:
+                draft = draft.spliced(i, i + 1, layout.draw(np.array([i - 1, i]), ends))
     return draft
 
 
 def _bend_in_leg(
-    legs: Legs, leg: int, active: Constraints, along: Floats, gaps: Floats
+    layout: Layout, leg: int, active: Constraints, along: Floats, gaps: Floats
 ) -> Floats | None:
     """A waypoint where the leg presses hardest, among the constraints that are their `gaps` clear
     of its fillets. `along` is the distance of each from the start of the leg."""
+    legs = layout.legs
     before = along - legs.setbacks[leg]
     after = legs.lengths[leg] - legs.setbacks[leg + 1] - along
     pressing = np.flatnonzero(np.minimum(before, after) > gaps)
     if not len(pressing):
         return None
     k = pressing[active.excess[pressing].argmax()]
-    point: Floats = legs.waypoints[leg] + along[k] * direction(legs.headings[leg])
+    unrolled = legs.waypoints[leg] + along[k] * direction(legs.headings[leg])
+    point: Floats = layout.draw(np.array([leg]), unrolled[None])[0]
     if active.on_radars[k]:
-        away = direction(legs.headings[leg] + math.pi / 2)
+        away = direction(layout.drawn.headings[leg] + math.pi / 2)
         away *= np.sign(away @ (point - active.obstacles[k]))
         point += tuning.FIRST_TURN * before[k] * after[k] / (before[k] + after[k]) * away
     return point
@@ -140,7 +144,8 @@ def coarser(problem: Problem, draft: Draft) -> Draft:
     """
     start = 0
     while True:
-        legs = measure_legs(problem.aircraft, draft.points)
+        layout = problem.surface.lay(draft.points)
+        legs = layout.legs
         a, b, turns = legs.lengths[:-1], legs.lengths[1:], np.abs(legs.turns)
         cost = tuning.WAYPOINT_COST * legs.lengths.sum()
         idle = (draft.roles[1:-1] == FREE) & (turns[1:-1] < tuning.FIRST_TURN)
@@ -155,12 +160,18 @@ def coarser(problem: Problem, draft: Draft) -> Draft:
         for i, merge in edits:
             if i < start:
                 continue
-            fewer = merged(draft, legs, i) if merge else draft.spliced(i, i + 1, [])
+            fewer = _merged_on(layout, draft, i) if merge else draft.spliced(i, i + 1, [])
             if problem.free_space.covers(fewer.points[i - 1 : i + 2]):
                 draft, start = fewer, i
                 break
         else:
             return draft
+
+
+def _merged_on(layout: Layout, draft: Draft, leg: int) -> Draft:
+    """As `corners.merged`, but where the true legs meet and not their chords."""
+    apex = merged(Draft(layout.legs.waypoints, draft.roles), layout.legs, leg).points[leg]
+    return draft.spliced(leg, leg + 2, layout.draw(np.array([leg - 1]), apex[None]))
 
 
 def respaced(draft: Draft, radius: float, turn: float) -> Draft:

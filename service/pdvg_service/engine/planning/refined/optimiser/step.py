@@ -40,7 +40,7 @@ _WINDOW_SHIFT = 13
 @dataclass(frozen=True, eq=False)
 class Step:
     moves: Floats
-    """(waypoints, 2) north and east."""
+    """(waypoints, 2) on the unrolled plane's axes."""
     saving: float
     """The predicted fall in length."""
     violation: float
