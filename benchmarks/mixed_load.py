@@ -29,9 +29,10 @@ from tests.servers import ServerProcess
 
 BUDGET_MIB = 2048
 TIMEOUT_S = 5
+# The third worker keeps ordinary calls going while both endless callers have one each.
 FLAGS = (
-    *("--memory-budget", f"{BUDGET_MIB}MiB", "--workers", 2, "--max-queue-seconds", 10),
-    *("--max-call-seconds", TIMEOUT_S, "--send-timeout", TIMEOUT_S, "--receive-timeout", TIMEOUT_S),
+    *("--memory-budget", f"{BUDGET_MIB}MiB", "--workers", 3, "--max-queue-seconds", 10),
+    *("--max-call-seconds", 15, "--send-timeout", TIMEOUT_S, "--receive-timeout", TIMEOUT_S),
 )
 RIGHT = "the right answer"
 WRONG = "A WRONG ANSWER"
