@@ -8,7 +8,7 @@ import numpy as np
 from pdvg_service.engine.analysis.sampling import SampleTimes
 from pdvg_service.engine.analysis.stretches import Stretch
 from pdvg_service.engine.filter.snapshot import SNAPSHOT
-from pdvg_service.engine.types.arrays import Floats, Ints, Records
+from pdvg_service.engine.types.arrays import Floats, Ints, Records, joined
 from pdvg_service.engine.types.results import Verdict
 
 
@@ -53,8 +53,8 @@ class Findings:
         turns = self.turn_peaks.first(times.room_for_turns)
         elapsed = np.append(worst.snapshots["time"], turns.snapshots["time"])
         times, order = times.with_peaks(elapsed, elapsed + start_time)
-        joined = Instants(*map(np.concatenate, zip(self.samples, worst, turns, strict=True)))
-        return joined.at(order), times
+        snapshots, states = zip(self.samples, worst, turns, strict=True)
+        return Instants(joined(snapshots), np.concatenate(states)).at(order), times
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,12 +30,14 @@ def kernel(function: _Function) -> _Function:
     import numba
 
     from pdvg_service.engine.compiled.cache import KernelLocator
+    from pdvg_service.engine.compiled.linking import KernelCompiler
 
     _register_inner_functions()
     before = numba.config.CACHE_LOCATOR_CLASSES
     numba.config.CACHE_LOCATOR_CLASSES = f"{KernelLocator.__module__}.{KernelLocator.__name__}"
+    compiler = numba.njit(cache=True, nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)
     try:
-        return cast(_Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+        return cast(_Function, compiler(function))
     finally:
         numba.config.CACHE_LOCATOR_CLASSES = before
 

@@ -1,4 +1,4 @@
-"""Compiles an `inner` function only as far as linking it needs.
+"""Compiles an `inner` function only as far as linking it needs, and a kernel as a whole.
 
 Numba optimises every function with all of its callees and makes machine code of it, and then does
 so again for each caller. An `inner` function is never run on its own, so that work is wasted, and
@@ -10,6 +10,7 @@ These classes are private to numba, which is why pyproject.toml gives numba an u
 from collections.abc import Callable
 from typing import Any
 
+from llvmlite.binding import Linkage
 from numba import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, Flags
@@ -72,4 +73,25 @@ class _LinkOnlyCompiler(Compiler):  # type: ignore[misc]
     def compile_extra(self, function: Any) -> Any:
         codegen = _WithoutEnvironments(self.state.targetctx.codegen())
         self.state.library = _LinkOnlyLibrary(codegen, function.__qualname__)
+        return super().compile_extra(function)
+
+
+class _WholeKernelLibrary(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_final_module(self) -> None:
+        """Told that nothing else calls the linked functions, LLVM drops the arguments and the error
+        codes that they do not use. Numba's first round, which prunes reference counts, is left out
+        because there are none."""
+        for function in self._final_module.functions:
+            if function.linkage == Linkage.linkonce_odr:
+                function.linkage = Linkage.internal
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+
+
+class KernelCompiler(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _WholeKernelLibrary(
+            self.state.targetctx.codegen(), function.__qualname__
+        )
+        self.state.library.enable_object_caching()
         return super().compile_extra(function)

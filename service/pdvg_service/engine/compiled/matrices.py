@@ -98,10 +98,11 @@ def row_times(row: Floats, matrix: Floats, product: Floats) -> None:
     """product = row @ matrix"""
     used = nonzeros(row)
     for c in range(0, len(row), LANES):
-        combined = zeros()
+        # Two sums take turns, so that neither waits for the other's last addition.
+        this = other = zeros()
         for k in set_bits(used):
-            combined = combined + row[k] * load(matrix, (k, c))
-        store(product, c, combined)
+            this, other = other, this + row[k] * load(matrix, (k, c))
+        store(product, c, this + other)
 
 
 @unrolled

@@ -9,6 +9,7 @@ import math
 
 from pdvg_service.engine.compiled.jit import inner
 from pdvg_service.engine.compiled.lookup import cell_of
+from pdvg_service.engine.compiled.matrices import copy, transpose_into
 from pdvg_service.engine.compiled.simd import LANES, load, store
 from pdvg_service.engine.filter import discretisation
 from pdvg_service.engine.filter.jump_tables import table_for, take_cycles
@@ -105,9 +106,9 @@ def leap(nav: Filter, covariance: Floats, piece: int, time: float, cycles: int) 
     if not still_holds or nav.jump_tables.tables[found.index].serial != found.serial:
         _look_up_table(nav, piece, time)
     recurs = cycles == nav.sample_cycles
-    _turn(covariance, nav.horizontal_pairs, -found.yaw)
+    _turn(nav, covariance, found.cos_yaw, -found.sin_yaw)
     take_cycles(nav.jump_tables, found.index, cycles, recurs, covariance, nav.scratch)
-    _turn(covariance, nav.horizontal_pairs, found.yaw)
+    _turn(nav, covariance, found.cos_yaw, found.sin_yaw)
     return (round(time / cycle) + cycles) * cycle
 
 
@@ -116,8 +117,8 @@ def _look_up_table(nav: Filter, piece: int, time: float) -> None:
     """Jumps are built on axes that point along the nose, where all level legs look alike."""
     schedule, found, count = nav.schedule, nav.table_in_use[0], 0
     state = modelled_motion(nav, piece, time)
-    found.yaw = state.attitude[2] if len(nav.horizontal_pairs) else 0.0
-    state = in_turned_axes(state, found.yaw)
+    yaw = state.attitude[2] if len(nav.horizontal_pairs) else 0.0
+    found.cos_yaw, found.sin_yaw, state = math.cos(yaw), math.sin(yaw), in_turned_axes(state, yaw)
     for index, sensor in enumerate(schedule.sensors):
         if sensor.in_cycle and works(schedule, sensor, time):
             count = append_rows(nav.measurements, count, schedule, index, state)
@@ -131,15 +132,19 @@ def _look_up_table(nav: Filter, piece: int, time: float) -> None:
 
 
 @inner
-def _turn(covariance: Floats, pairs: Ints, angle: float) -> None:
-    """Turns each north and east pair of states clockwise about the vertical."""
-    cos, sin = math.cos(angle), math.sin(angle)
+def _turn(nav: Filter, covariance: Floats, cos: float, sin: float) -> None:
+    """Turns each north and east pair of states clockwise about the vertical: P = R (R P)ᵀ."""
+    halfway = nav.scratch.transposed
+    _turn_rows(covariance, nav.horizontal_pairs, cos, sin)
+    transpose_into(covariance, halfway)
+    _turn_rows(halfway, nav.horizontal_pairs, cos, sin)
+    copy(halfway, covariance)
+
+
+@inner
+def _turn_rows(matrix: Floats, pairs: Ints, cos: float, sin: float) -> None:
     for i in pairs:
-        for c in range(0, len(covariance), LANES):
-            north, east = load(covariance, (i, c)), load(covariance, (i + 1, c))
-            store(covariance, (i, c), cos * north - sin * east)
-            store(covariance, (i + 1, c), sin * north + cos * east)
-    for i in pairs:
-        for k in range(len(covariance)):
-            row = covariance[k]
-            row[i], row[i + 1] = cos * row[i] - sin * row[i + 1], sin * row[i] + cos * row[i + 1]
+        for c in range(0, len(matrix), LANES):
+            north, east = load(matrix, (i, c)), load(matrix, (i + 1, c))
+            store(matrix, (i, c), cos * north - sin * east)
+            store(matrix, (i + 1, c), sin * north + cos * east)

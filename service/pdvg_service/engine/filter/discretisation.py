@@ -43,6 +43,8 @@ _TOLERANCE = 1e-7
 """The error of a series, relative to the last term that the chain of integrators needs."""
 _SERIES_LIMIT = 0.25
 """The longest step that is summed directly, in time constants of the fastest mode."""
+_ROUNDING = 1e-12
+_AT_REST = kinematics_of((0.0, 0.0, 0.0), (0.0, 0.0, 0.0), (0.0, 0.0, -GRAVITY))
 _CLIMBING_TURN = kinematics_of((0.3, 0.2, 0.7), (200.0, 150.0, -20.0), (5.0, -7.0, -GRAVITY))
 """A motion in which no entry of F is zero by chance, to find how long its series must be."""
 _MIDDLE_LATITUDE = on_the_ellipsoid((0.48, 0.64, -0.6), 0.0, _CLIMBING_TURN.velocity)
@@ -57,6 +59,8 @@ class Dynamics(NamedTuple):
     q: Floats
     density: Floats
     """W = G Q Gᵀ"""
+    density_varies: bool
+    """If the noise is alike on all three axes, W is the same at every attitude."""
     chain: int
     """The most integrations through which one state drives another."""
     rate: float
@@ -77,28 +81,45 @@ def dynamics_of(constant: Sequence[Floats], round_earth: bool) -> Dynamics:
     padded = aligned_zeros(4, width_for(size), width_for(size))
     padded[:3, :size, :size] = constant
     f, g, q, density = padded
-    return Dynamics(f, g, q, density, *_chain_and_rate(f.tobytes(), len(f), round_earth))
+    structure = _structure_of(padded.tobytes(), len(f), round_earth)
+    density[:] = structure.density
+    return Dynamics(f, g, q, density, structure.density_varies, structure.chain, structure.rate)
 
 
 def step_for(width: int) -> Step:
     return Step(*aligned_zeros(2, width, width))
 
 
+class _Structure(NamedTuple):
+    density: Floats
+    density_varies: bool
+    chain: int
+    rate: float
+
+
 @lru_cache(maxsize=64)
-def _chain_and_rate(constant_f: bytes, width: int, round_earth: bool) -> tuple[int, float]:
-    f = np.frombuffer(constant_f).reshape(width, width).copy()
-    motion = carried_onto(_CLIMBING_TURN, _MIDDLE_LATITUDE) if round_earth else _CLIMBING_TURN
-    fill_motion_blocks(motion, f, np.zeros_like(f))
+def _structure_of(constant: bytes, width: int, round_earth: bool) -> _Structure:
+    """Learns what `Dynamics` needs to know of the model, from two unlike motions."""
+    f, g, q, _ = np.frombuffer(constant).reshape(-1, width, width).copy()
+    densities = []
+    for motion in (_AT_REST, _CLIMBING_TURN):
+        fill_motion_blocks(carried_onto(motion, _MIDDLE_LATITUDE) if round_earth else motion, f, g)
+        densities.append(g @ q @ g.T)
+    sigmas = np.sqrt(np.diag(densities[0]))
+    varies = (np.abs(densities[1] - densities[0]) > _ROUNDING * np.outer(sigmas, sigmas)).any()
+
     reached, chain = np.eye(width, dtype=bool), 0
     while ((further := reached | reached @ (f != 0)) != reached).any():
         reached, chain = further, chain + 1
-    return chain, float(np.abs(np.linalg.eigvals(np.abs(f))).max())
+    rate = float(np.abs(np.linalg.eigvals(np.abs(f))).max())
+    return _Structure(densities[0], bool(varies), chain, rate)
 
 
 @inner
 def set_motion(dynamics: Dynamics, state: Kinematics, scratch: Scratch) -> None:
     fill_motion_blocks(state, dynamics.f, dynamics.g)
-    _fill_density(dynamics.g, dynamics.q, dynamics.density, scratch.pattern, scratch.transposed)
+    if dynamics.density_varies:
+        _fill_density(dynamics.g, dynamics.q, dynamics.density, scratch.pattern, scratch.transposed)
 
 
 @unrolled

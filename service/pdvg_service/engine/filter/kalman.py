@@ -21,7 +21,7 @@ from pdvg_service.engine.compiled.matrices import (
     transpose_into,
 )
 from pdvg_service.engine.compiled.references import by_reference
-from pdvg_service.engine.compiled.simd import LANES, load, set_bits, store, unrolled
+from pdvg_service.engine.compiled.simd import LANES, load, set_bits, store, unrolled, zeros
 from pdvg_service.engine.types.arrays import Floats, Ints
 
 _CUSHION = 1 + 1e-13
@@ -118,8 +118,9 @@ def _joseph(covariance: Floats, h: Floats, gain: Floats, spread: Floats, noise: 
     used = nonzeros(h)
     for c in range(0, len(covariance), LANES):
         k = load(gain, c)
-        residue = -noise * k
+        this, other = -noise * k, zeros()
         for i in set_bits(used):
-            residue = residue + h[i] * (load(covariance, (i, c)) - spread[i] * k)
+            this, other = other, this + h[i] * (load(covariance, (i, c)) - spread[i] * k)
+        residue = this + other
         for i in range(len(covariance)):
             store(covariance, (i, c), load(covariance, (i, c)) - spread[i] * k - gain[i] * residue)

@@ -28,7 +28,8 @@ TABLE_IN_USE = record_type(
     end=(),
     index=int,
     serial=int,  # If the table's own serial differs, it has since given way to another.
-    yaw=(),  # By which the axes of its jumps are turned.
+    cos_yaw=(),  # Of the angle by which the axes of its jumps are turned.
+    sin_yaw=(),
 )
 
 

@@ -1,5 +1,6 @@
 """Names for the array types that the engine passes around."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,3 +21,9 @@ def record_type(**fields: tuple[int, ...] | type | np.dtype[Any]) -> np.dtype[An
         for name, kind in fields.items()
     ]
     return np.dtype((np.record, np.dtype(layout, align=True)))
+
+
+def joined(arrays: Sequence[Records]) -> Records:
+    """`np.concatenate`, which would compare and copy records field by field, as plain bytes."""
+    kind = arrays[0].dtype
+    return np.concatenate([array.view(f"V{kind.itemsize}") for array in arrays]).view(kind)

@@ -1,5 +1,6 @@
 """The ways in which the engine declines. Each message is fit to show to the caller."""
 
+import math
 from enum import Enum
 
 import numpy as np
@@ -52,7 +53,9 @@ def require_finite(what: str, *results: ArrayLike, earlier: ArrayLike = ()) -> N
     they were computed. A NaN with no such trace raises NumericalFault. `what` starts the message,
     as in "The navigation error".
     """
-    if all(np.isfinite(values).all() for values in results):
+    if all(
+        math.isfinite(one) if isinstance(one, float) else np.isfinite(one).all() for one in results
+    ):
         return
     if any((np.abs(values) > _NEAR_OVERFLOW).any() for values in (*results, earlier)):
         raise WorkLimitExceeded(f"{what} grows past what can be computed in double precision.")
