@@ -141,7 +141,7 @@ def main() -> int:
                 name: [pool.submit(keep_calling, pause_s, call) for _ in range(callers)]
                 for name, (callers, pause_s, call, _) in kinds.items()
             }
-        health_ms = 1000 * np.percentile(probing.result()[0], [50, 99, 100])
+        health_ms = 1000 * np.percentile(probing.result()[0], [50, 99, 100], method="higher")
         peak_mib = server.peak_resident_bytes() / MIB
         still_reserved = server.metric("pdvg_memory_reserved_bytes")
 

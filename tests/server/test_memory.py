@@ -145,6 +145,30 @@ def test_work_that_outgrows_its_reservation_is_stopped_at_the_ceiling(monkeypatc
     assert max(highest) < total
 
 
+def test_a_probe_on_the_health_port_is_not_refused_for_want_of_memory(monkeypatch):
+    monkeypatch.setattr(MemoryBudget, "is_over_ceiling", lambda budget: True)
+    settings = Settings(workers=1)
+    server = Server(settings, Admission(settings), MemoryBudget(2**34), Reporter())
+    parts = (server.grpc, server.add_health_server())
+    addresses = [f"127.0.0.1:{part.add_insecure_port('127.0.0.1:0')}" for part in parts]
+
+    def late_message():
+        time.sleep(0.5)
+        yield b""
+
+    def check(address):
+        with raw_channel(address) as channel:
+            rpc = channel.stream_unary("/grpc.health.v1.Health/Check")
+            return rpc.future(late_message(), timeout=30).code()
+
+    try:
+        for part in parts:
+            part.start()
+        assert list(map(check, addresses)) == [Code.UNAVAILABLE, Code.OK]
+    finally:
+        server.stop()
+
+
 def test_a_responses_size_is_found_without_encoding_it(client):
     scenario, everything = pdvg.load_example("small-uav"), {"include_error_state": True}
     plan = client.plan_path(scenario, sampling=pdvg.Sampling(include_imu=True, **everything))

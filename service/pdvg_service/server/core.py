@@ -49,7 +49,7 @@ class Server:
         if settings.max_connection_age:
             options["grpc.max_connection_age_ms"] = _milliseconds(settings.max_connection_age)
         self.grpc = self._add(
-            self._guarded.handlers | self._health.handlers,
+            self._guarded.handlers | self._health.handlers(may_be_large=True),
             admission.capacity + REFLECTION_STREAMS,
             options,
         )
@@ -58,7 +58,7 @@ class Server:
     def add_health_server(self) -> grpc.Server:
         """A second server, which answers health alone. It needs a port and a start too."""
         options = {"grpc.max_receive_message_length": health.LARGEST_REQUEST_BYTES}
-        return self._add(self._health.handlers, 0, options)
+        return self._add(self._health.handlers(may_be_large=False), 0, options)
 
     def ready(self) -> None:
         self._memory.measure_idle_process()

@@ -52,9 +52,17 @@ class Health:
         self._status = HealthCheckResponse.NOT_SERVING
         self._watches: set[_Watch] = set()
         self._announcers = ThreadPoolExecutor(_ANNOUNCING_THREADS, "pdvg-health")
-        timeout_s = min(timeout_s, _TIMEOUT_S)
-        transfers = watchdog.watch(timeout_s, timeout_s, WAITING_CALLS)
-        self.handlers: dict[str, Any] = {
+        self._watchdog = watchdog
+        self._timeout_s = min(timeout_s, _TIMEOUT_S)
+
+    def handlers(self, *, may_be_large: bool) -> dict[str, Any]:
+        """The handlers for one port, whose waiting calls cannot displace those of another.
+
+        `may_be_large` is for a port that takes large messages, as the main one must.
+        """
+        timeouts = (self._timeout_s, self._timeout_s)
+        transfers = self._watchdog.watch(*timeouts, WAITING_CALLS, may_be_large=may_be_large)
+        return {
             _CHECK.path: method_handler(self._check, transfers),
             _WATCH.path: method_handler(self._watch, transfers),
         }

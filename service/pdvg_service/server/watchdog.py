@@ -12,8 +12,8 @@ from pdvg_service.server.memory import MemoryBudget
 _ROUND_S = 0.02
 """Requests arrive at 1 GB/s or so at the most, which is 20 MB in a round."""
 _IDLE_ROUND_S = 1.0
-_ROUNDS_OF_A_LARGE_REQUEST = 3
-"""An ordinary request arrives with its headers, and is never found waiting this often.
+_ROUNDS_OF_A_LARGE_REQUEST = 8
+"""An ordinary request arrives with its headers, and is not found waiting this often.
 
 Rounds are counted, not seconds, since a thread that holds the interpreter stops both alike.
 """
@@ -26,14 +26,22 @@ class Watchdog:
         self._admission = admission
         self._memory = memory
         self._watched: list[Transfers] = []
+        self._may_be_large: list[Transfers] = []
         self._woken = threading.Event()
         self._stopped = False
         self._rounds_over = 0
         self._measured_at = time.monotonic()
 
-    def watch(self, receive_s: float, send_s: float, most: int | None = None) -> Transfers:
-        """A new set of transfers, which the watchdog holds to these timeouts."""
+    def watch(
+        self, receive_s: float, send_s: float, most: int | None = None, *, may_be_large: bool = True
+    ) -> Transfers:
+        """A new set of transfers, which the watchdog holds to these timeouts.
+
+        Requests that cannot be large are never refused for want of memory.
+        """
         self._watched.append(transfers := Transfers(receive_s, send_s, self._woken.set, most))
+        if may_be_large:
+            self._may_be_large.append(transfers)
         return transfers
 
     def start(self) -> None:
@@ -75,7 +83,7 @@ class Watchdog:
         memory.limit_free_memory()
         arriving = [
             transfer
-            for transfers in self._watched
+            for transfers in self._may_be_large
             for transfer in transfers.under_way()
             if transfer.receiving
         ]
