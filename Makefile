@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-CORRIDORS := examples/corridor-industrial.json examples/corridor-tactical.json
+TWO_IMUS := examples/ocean-industrial.json examples/ocean-tactical.json
 # Stricter than buf.yaml's WIRE_JSON, which lets an RPC be deleted.
 BREAKING := {"version":"v2","breaking":{"use":["FILE"]}}
 
@@ -16,12 +16,10 @@ BREAKING := {"version":"v2","breaking":{"use":["FILE"]}}
 	touch $@
 
 demo: .venv/installed
-	$(BIN)/pdvg plan examples/corridor-tactical.json
+	$(BIN)/pdvg plan examples/ocean-tactical.json
 	mkdir -p build
-	@echo; echo 'What a better IMU buys, with the published planner:'
-	$(BIN)/pdvg compare $(CORRIDORS) --method pdvg
-	@echo; echo 'And with the default, which finds turns that hold the drift down:'
-	$(BIN)/pdvg compare $(CORRIDORS) --report build/demo.html
+	@echo; echo 'What a better IMU buys: it can cross the GPS outage between the radars.'
+	$(BIN)/pdvg compare $(TWO_IMUS) --report build/demo.html
 
 # The kernels are compiled first, or every worker and server would compile them at once.
 test: .venv/installed-dev
