@@ -117,7 +117,7 @@ def passes_dense_check(scenario: Scenario, waypoints: Floats) -> bool:
 
 
 def main(count: int = 100, first: int = HELD_OUT) -> None:
-    warm_up(monte_carlo=False)
+    warm_up()
     fields = {seed: with_clearance(make_field(seed), seed) for seed in range(first, first + count)}
     print(
         "| method | solved | within 0.5% | worst length | failed the dense check "

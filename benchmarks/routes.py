@@ -93,7 +93,7 @@ def print_examples() -> None:
 
 
 def main(count: int = 200, first: int = HELD_OUT) -> None:
-    warm_up(monte_carlo=False)
+    warm_up()
     print_examples()
     fields = [make_field(seed) for seed in range(first, first + count)]
     print(

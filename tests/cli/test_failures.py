@@ -12,7 +12,6 @@ import pytest
 import pdvg
 from pdvg_service.cli import _connection, _report
 from pdvg_service.engine import warm_up
-from pdvg_service.engine.compiled import cache
 from tests.cli import scenarios
 from tests.cli.scenarios import hop
 from tests.servers import free_port
@@ -199,7 +198,7 @@ def test_a_fault_is_one_line_unless_debugging(local, monkeypatch):
 def test_compiling_is_announced_and_ends_before_the_call(local, monkeypatch):
     events, evaluate_path = [], pdvg.Client.evaluate_path
 
-    def compile_slowly(**_):
+    def compile_slowly(*_, **__):
         time.sleep(0.2)
         events.append("compiled")
 
@@ -207,7 +206,7 @@ def test_compiling_is_announced_and_ends_before_the_call(local, monkeypatch):
         events.append("called")
         return evaluate_path(*arguments, **options)
 
-    monkeypatch.setattr(cache, "is_cached", lambda *_, **__: False)
+    monkeypatch.setattr(warm_up, "is_compiled", lambda _: False)
     monkeypatch.setattr(warm_up, "warm_up", compile_slowly)
     monkeypatch.setattr(pdvg.Client, "evaluate_path", call)
     ran = local("evaluate hop.json around.json --json")
@@ -218,3 +217,27 @@ def test_compiling_is_announced_and_ends_before_the_call(local, monkeypatch):
     pdvg.save_scenario(hop(aircraft=None), "bad.json")
     ran = local("evaluate bad.json around.json")
     assert (ran.code, "compiling" in ran.err, events.count("compiled")) == (2, False, 1)
+
+
+@pytest.mark.parametrize(
+    ("line", "others"),
+    [
+        ("evaluate hop.json around.json", ""),
+        ("plan hop.json", "PLANNING"),
+        ("plan hop.json --report r.html", "PLANNING BUDGET"),
+        ("plan hop.json --timeout 60", "PLANNING OCCASIONAL OCCASIONAL_PLANNING"),
+        ("budget hop.json around.json", "BUDGET"),
+        ("monte-carlo hop.json", "PLANNING SIMULATION"),
+    ],
+)
+def test_a_command_compiles_only_what_its_calls_need(local, monkeypatch, line, others):
+    asked = []
+
+    def note_and_fail(parts, **_):
+        asked.extend(part.name for part in parts)
+        raise RuntimeError
+
+    monkeypatch.setattr(warm_up, "is_compiled", lambda _: False)
+    monkeypatch.setattr(warm_up, "warm_up", note_and_fail)
+    assert local(line).code == 1
+    assert set(asked) == {"EVALUATION", *others.split()}

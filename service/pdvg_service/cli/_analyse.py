@@ -113,7 +113,14 @@ def budget(
         raise click.UsageError("give --true-navigation or --true-imu, not both")
     truth = None if true_navigation is None else _load_navigation(true_navigation)
     with _job.start(
-        scenario, route, connection, outputs, planning, reading=reading, other_input=true_navigation
+        scenario,
+        route,
+        connection,
+        outputs,
+        planning,
+        reading=reading,
+        other_input=true_navigation,
+        budget=True,
     ) as job:
         if not job.scenario.radars:
             raise bad_input(f"{scenario}: an error budget needs a radar, and there is none")

@@ -13,7 +13,7 @@ from pdvg.files._io.input import extension_of
 from pdvg.files._io.output import check_writable, write_atomically
 from pdvg.files._results import result_json
 from pdvg_service.cli import _flags, _job, _outputs, _progress
-from pdvg_service.cli._connection import Connection, compute_flags
+from pdvg_service.cli._connection import Calls, Connection, compute_flags
 from pdvg_service.cli._exit import Exit, bad_input, explain
 from pdvg_service.cli._flags import Planning
 from pdvg_service.cli._inputs import input_path, load_scenario
@@ -54,7 +54,9 @@ def compare(
         raise click.UsageError("name at least two scenarios")
     entries = _load(files)
     outputs.check([*map(input_path, files), *connection.files], _check_output)
-    with connection.open([entry.scenario for entry in entries]) as client:
+    with connection.open(
+        [entry.scenario for entry in entries], Calls(plan=True, budget=True)
+    ) as client:
         for entry in entries:
             _compute(client, entry, planning, is_first=entry is entries[0])
         summary = _summarise(entries)

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -17,6 +17,15 @@ from pdvg_service.cli._exit import bad_input
 from pdvg_service.cli._terminal import tell
 
 _NEED_A_SERVER = ("tls", "server_ca", "server_name", "client_cert", "client_key", "token_file")
+
+
+@dataclass(frozen=True)
+class Calls:
+    """What a command will ask for beside evaluations, and so which kernels it has to wait for."""
+
+    plan: bool = False
+    budget: bool = False
+    monte_carlo: bool = False
 
 
 @dataclass(frozen=True)
@@ -64,9 +73,7 @@ class Connection:
             raise bad_input(str(error)) from None
 
     @contextmanager
-    def open(
-        self, scenarios: Sequence[pdvg.Scenario], *, monte_carlo: bool = False
-    ) -> Iterator["pdvg.Client"]:
+    def open(self, scenarios: Sequence[pdvg.Scenario], calls: Calls) -> Iterator["pdvg.Client"]:
         if self.addresses:
             with closing(self.remote(self.addresses)) as client:
                 yield client
@@ -74,7 +81,7 @@ class Connection:
         _refuse_unused_flags()
         from pdvg_service.server import private_server
 
-        _ready_kernels(scenarios, monte_carlo=monte_carlo, timed=self.timeout is not None)
+        _ready_kernels(scenarios, calls, timed=self.timeout is not None)
         with (
             private_server() as address,
             closing(pdvg.Client(address, timeout=self.timeout or math.inf)) as client,
@@ -117,31 +124,50 @@ def check_scenario(
     return None
 
 
-def _ready_kernels(scenarios: Sequence[pdvg.Scenario], *, monte_carlo: bool, timed: bool) -> None:
-    """Compiles them before the call. Before a `timed` one it loads them too."""
-    from pdvg_service.engine.compiled import cache
+def _ready_kernels(scenarios: Sequence[pdvg.Scenario], calls: Calls, *, timed: bool) -> None:
+    """Compiles those that the calls are sure to need, and leaves the occasional ones to the call
+    that meets them. A `timed` call must not wait for any, so then all are compiled and loaded."""
+    from pdvg_service.engine import warm_up
+    from pdvg_service.engine.compiled.cache import cache_root
+    from pdvg_service.engine.warm_up import Part
+    from pdvg_service.server.container import compiling_processes
 
-    cached = cache.is_cached(monte_carlo=monte_carlo)
+    wanted = {
+        Part.EVALUATION: True,
+        Part.PLANNING: calls.plan,
+        Part.BUDGET: calls.budget,
+        Part.SIMULATION: calls.monte_carlo,
+        Part.OCCASIONAL: timed,
+        Part.OCCASIONAL_PLANNING: timed and calls.plan,
+    }
+    parts = [part for part, is_wanted in wanted.items() if is_wanted]
+    cached = warm_up.is_compiled(parts)
     # A scenario that will be refused is not worth the wait.
     if (cached and not timed) or all(map(check_scenario, scenarios)):
         return
-    if not cached:
-        tell(f"First run: compiling the numerical kernels. They are kept in {cache.cache_root()}.")
+    if cached:
+        with _progress.status("Loading"):
+            _off_the_main_thread(lambda: warm_up.warm_up(parts))
+        return
+    tell(f"First run: compiling the numerical kernels. They are kept in {cache_root()}.")
+    with _progress.bar("Compiling", is_steady=False) as move:
+        processes = compiling_processes()
+        _off_the_main_thread(lambda: warm_up.warm_up(parts, processes=processes, on_progress=move))
+
+
+def _off_the_main_thread(work: Callable[[], None]) -> None:
+    """On the main thread, the compiler's callbacks could swallow a Ctrl-C."""
     done: Future[None] = Future()
 
-    def compile_kernels() -> None:
+    def run() -> None:
         try:
-            from pdvg_service.engine.warm_up import warm_up
-
-            warm_up(monte_carlo=monte_carlo)
+            work()
             done.set_result(None)
         except BaseException as error:
             done.set_exception(error)
 
-    # On the main thread, the compiler's callbacks could swallow a Ctrl-C.
-    threading.Thread(target=compile_kernels, daemon=True).start()
-    with _progress.status("Loading" if cached else "Compiling"):
-        done.result()
+    threading.Thread(target=run, daemon=True).start()
+    done.result()
 
 
 def _flag(name: str, help: str, **settings: Any) -> _flags.Decorator:

@@ -15,7 +15,7 @@ from pdvg.files._io.output import check_writable
 from pdvg.files._paths.api import check_route_output
 from pdvg.files._results import result_json
 from pdvg_service.cli import _progress
-from pdvg_service.cli._connection import Connection
+from pdvg_service.cli._connection import Calls, Connection
 from pdvg_service.cli._exit import bad_input
 from pdvg_service.cli._flags import Planning, Samples
 from pdvg_service.cli._inputs import PathReading, input_path, load_scenario, noting_file_warnings
@@ -91,6 +91,7 @@ def start(
     *,
     reading: PathReading | None = None,
     other_input: str | None = None,
+    budget: bool = False,
     monte_carlo: bool = False,
 ) -> Iterator[Job]:
     """Reads the inputs, checks the outputs and connects, in that order."""
@@ -111,8 +112,9 @@ def start(
         lambda file: _check_output(file, scenario, path),
     )
     title, fence = title_of(scenario, scenario_file), flight.fence if flight else ()
+    calls = Calls(path is None, budget or outputs.report is not None, monte_carlo)
     try:
-        with connection.open([scenario], monte_carlo=monte_carlo) as client:
+        with connection.open([scenario], calls) as client:
             yield Job(client, title, scenario, path, planning, outputs, file_warnings, fence)
     except pdvg.InvalidRequestError as error:
         raise loaded.locate(flight.locate(error) if flight else error) from None

@@ -43,13 +43,15 @@ def status(words: str) -> Iterator[Callable[[str], None]]:
 
 
 @contextmanager
-def bar(words: str) -> Iterator[Callable[[float], None] | None]:
-    """Gives the function that moves the bar, from 0 to 1."""
+def bar(words: str, *, is_steady: bool = True) -> Iterator[Callable[[float], None] | None]:
+    """Gives the function that moves the bar, from 0 to 1. Its clock shows the time that is left,
+    or the time so far for work whose pace is not steady."""
     if not is_live():
         yield None
         return
-    from rich.progress import BarColumn, TaskProgressColumn, TimeRemainingColumn
+    from rich.progress import BarColumn, TaskProgressColumn, TimeElapsedColumn, TimeRemainingColumn
 
-    with _display(BarColumn(), TaskProgressColumn(), TimeRemainingColumn()) as progress:
+    clock = TimeRemainingColumn() if is_steady else TimeElapsedColumn()
+    with _display(BarColumn(), TaskProgressColumn(), clock) as progress:
         task = progress.add_task(printable(words), total=1)
         yield lambda done: progress.update(task, completed=done)

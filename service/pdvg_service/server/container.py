@@ -10,6 +10,9 @@ _QUOTA_FILES = (("cpu.max",), ("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"))
 _MEMORY_FILES = ("memory.max", "memory/memory.limit_in_bytes")
 _UNLIMITED_BYTES = 2**60
 """Version 1 writes "no limit" as a number above this one."""
+_MOST_COMPILERS = 4
+"""Most kernels wait on a few long ones, so more processes would have nothing to do."""
+_BYTES_PER_COMPILER = 2**30
 
 
 def usable_cpus(cgroup: Path = _CGROUP) -> int:
@@ -34,3 +37,10 @@ def memory_limit(cgroup: Path = _CGROUP) -> int | None:
         if limit < _UNLIMITED_BYTES:
             return limit
     return None
+
+
+def compiling_processes(cgroup: Path = _CGROUP) -> int:
+    """How many processes may compile kernels at once."""
+    limit = memory_limit(cgroup)
+    affordable = _MOST_COMPILERS if limit is None else limit // _BYTES_PER_COMPILER
+    return max(min(usable_cpus(cgroup), affordable, _MOST_COMPILERS), 1)

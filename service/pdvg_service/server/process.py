@@ -121,10 +121,11 @@ def _warm_up(events: SimpleQueue[Event]) -> None:
     try:
         from pdvg_service.engine.compiled import cache
         from pdvg_service.engine.warm_up import warm_up
+        from pdvg_service.server.container import compiling_processes
 
-        if not cache.is_cached():
+        if not cache.is_cached(monte_carlo=True):
             logs.log(logging.INFO, "compiling", cache=str(cache.cache_root()))
-        warm_up()
+        warm_up(processes=compiling_processes())
         # The compiler's objects are many and stay for good. Scanning them would stall every call.
         gc.collect()
         gc.freeze()

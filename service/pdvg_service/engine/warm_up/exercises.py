@@ -1,0 +1,109 @@
+"""Small calls that between them use every kernel, with the argument types of real calls.
+
+A call reaches its kernels one after another. So beside the whole calls there are short cuts to the
+kernels that come late and take long, which let a second process start on those.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pdvg_service.engine.analysis.evaluation import Evaluator, evaluate
+from pdvg_service.engine.analysis.risk import detections, exposure_of
+from pdvg_service.engine.filter.snapshot import SNAPSHOT
+from pdvg_service.engine.filter.spans import snapshots_at, span_blocks
+from pdvg_service.engine.models.cross_sections.ellipsoid import EllipsoidRcs
+from pdvg_service.engine.models.navigation import Imu, Navigation
+from pdvg_service.engine.planning import plan
+from pdvg_service.engine.planning.problem import Problem
+from pdvg_service.engine.planning.refined.attempts import Attempts
+from pdvg_service.engine.planning.refined.exploration import Exploration
+from pdvg_service.engine.trajectory import Flight, fly
+from pdvg_service.engine.types.control import Control
+from pdvg_service.engine.types.inputs import PlanningTask, Route, Sampling, Trajectory
+from pdvg_service.engine.types.scenario import (
+    Aircraft,
+    Clearance,
+    Radar,
+    Region,
+    Scenario,
+    Tracking,
+)
+
+_SQUARE = np.array([[-1.0, -1.0], [-1.0, 1.0], [1.0, 1.0], [1.0, -1.0]])
+_SCENARIO = Scenario(
+    Aircraft(50.0, 100.0, 0.0, 0.01, 1e-3, EllipsoidRcs(0.18, 0.17, 0.2)),
+    Navigation(Imu(0.05, 0.05, 1e-3, 1e-3)),
+    (Radar("radar", np.array([200.0, 0.0, 0.0]), 1e-9),),
+    (Region("outage", np.array([[-1000.0, -1500], [-1000, 200], [3000, 200], [3000, -1500]])),),
+    no_fly_zones=(Region("zone", 200 * _SQUARE + [-200.0, 1800.0]),),
+    planning_limits=Region("limits", 4000 * _SQUARE),
+)
+_ROUTE = Route(np.array([[0.0, -3000.0], [-1500.0, 0.0], [0.0, 3000.0]]))
+_TASK = PlanningTask(_ROUTE.waypoints[::2])
+_SAMPLING = Sampling(count=5)
+
+
+def _flight() -> Flight:
+    return fly(_SCENARIO.aircraft, _ROUTE)
+
+
+def covariance() -> None:
+    control = Control()
+    evaluator = Evaluator(_SCENARIO, control)
+    nav = evaluator.filter_on(_flight())
+    for block in span_blocks(nav, evaluator.navigator.initial, control):
+        snapshots_at(nav, block, block.starts[:1].copy(), control)
+
+
+def clearance() -> None:
+    control, flight = Control(), _flight()
+    evaluator = Evaluator(replace(_SCENARIO, clearance=Clearance()), control)
+    nav = evaluator.filter_on(flight)
+    watch = evaluator.clearance_watch(flight, nav)
+    for block in span_blocks(nav, evaluator.navigator.initial, control):
+        watch.add(block)
+
+
+def risk() -> None:
+    detections(exposure_of(_SCENARIO), np.zeros(0, SNAPSHOT), Control())
+
+
+def evaluation() -> None:
+    evaluate(_SCENARIO, _flight(), _SAMPLING, Control())
+
+
+def roadmap() -> None:
+    Exploration(Attempts(Problem(_SCENARIO, _TASK, Control(), None))).run()
+
+
+def planning() -> None:
+    plan(_SCENARIO, _TASK, _SAMPLING, Control())
+
+
+def budget() -> None:
+    from pdvg_service.engine.analysis.budget import error_budget
+
+    error_budget(_SCENARIO, _flight(), Control(), series=_SAMPLING)
+
+
+def simulation() -> None:
+    from pdvg_service.engine.simulation.monte_carlo import run_monte_carlo
+
+    run_monte_carlo(_SCENARIO, _flight(), _SAMPLING, Control(), runs=2, seed=0)
+
+
+def tracking_and_imu_signals() -> None:
+    straying = replace(_SCENARIO.aircraft, tracking=Tracking(1.0))
+    scenario = replace(_SCENARIO, aircraft=straying, clearance=Clearance())
+    evaluate(scenario, _flight(), replace(_SAMPLING, include_imu=True), Control())
+
+
+def noisy_track() -> None:
+    """It also imports scipy, which a server's first call would otherwise wait for."""
+    fly(_SCENARIO.aircraft, Trajectory(np.arange(3.0), np.eye(3), horizontal_noise=1.0))
+
+
+def lattice() -> None:
+    into_a_corner = np.array([[3000.0, 3000.0], [4000.0, 4000.0], [3000.0, 3100.0]])
+    plan(_SCENARIO, PlanningTask(into_a_corner), _SAMPLING, Control())
