@@ -3,10 +3,12 @@ ARG BASE_IMAGE=python:3.13-slim-bookworm
 
 FROM ${BASE_IMAGE} AS base
 # The processor that the kernels are compiled for. Left to itself, numba would tie them to the
-# builder's, and compile them again at every start on another.
-ARG KERNEL_CPU=generic
+# builder's, and compile them again at every start on another. By default they are compiled for
+# several levels of processor, and the entrypoint takes the best that it can run.
+ARG KERNEL_CPU=""
 ENV PATH=/opt/pdvg/bin:$PATH \
-    NUMBA_CPU_NAME=${KERNEL_CPU} \
+    KERNEL_CPU=${KERNEL_CPU} \
+    NUMBA_CPU_NAME=${KERNEL_CPU:-generic} \
     NUMBA_CPU_FEATURES=""
 
 FROM base AS build
@@ -20,14 +22,13 @@ RUN python3 -m venv /opt/pdvg \
 COPY pyproject.toml README.md ./
 COPY client client
 COPY service service
+COPY deploy/compile_kernels.sh deploy/cpu_levels.sh /opt/pdvg/bin/
 # Numba's cache may depend on the sources' times, of which an image keeps only whole seconds.
 RUN /opt/pdvg/bin/pip install --no-cache-dir --no-deps . \
     && /opt/pdvg/bin/pip check \
     && find /opt/pdvg -path '*/pdvg_service/*.py' -exec touch -d @1000000000 {} + \
     && python -m compileall -q /opt/pdvg/lib/python3*/site-packages/pdvg_service \
-    && PDVG_CACHE_DIR=/opt/pdvg/kernels \
-        python -c "from pdvg_service.engine.warm_up import warm_up; warm_up()" \
-    && chmod -R a+rX /opt/pdvg/kernels
+    && PDVG_CACHE_DIR=/opt/pdvg/kernels sh /opt/pdvg/bin/compile_kernels.sh
 COPY deploy/entrypoint.sh /opt/pdvg/bin/entrypoint.sh
 
 FROM base
