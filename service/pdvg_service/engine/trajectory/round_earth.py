@@ -6,9 +6,10 @@ import numpy as np
 
 from pdvg_service.engine.models import geodesy
 from pdvg_service.engine.models.earth import MEAN_RADIUS
+from pdvg_service.engine.trajectory.legs import PIECES_PER_LEG
 from pdvg_service.engine.trajectory.motion import Flight, Motion
 from pdvg_service.engine.trajectory.unrolling import Unrolling
-from pdvg_service.engine.types.arrays import Floats
+from pdvg_service.engine.types.arrays import Floats, Ints
 
 NODES = np.array([0.0, 0.25, 0.75, 1.0])
 """The fractions of a cell at which its cubic is exact. These are Chebyshev's extrema, for which a
@@ -39,11 +40,7 @@ def rolled_onto_the_earth(flight: Flight, unrolling: Unrolling) -> Flight:
     durations, chords = np.diff(motion.times), np.linalg.norm(np.diff(ends, axis=0), axis=1)
     ground_times = _cell_ends(motion, durations, chords)
     times = node_times(ground_times)
-    last_leg = len(unrolling.points) - 2
-    legs = np.clip(np.searchsorted(flight.waypoint_times, times, side="right") - 1, 0, last_leg)
-    places, north_angles = unrolling.roll_back(flight.states(times)[:, :2], legs)
-    north, east, up = geodesy.local_axes(places)
-    first_axis = np.cos(north_angles)[:, None] * north - np.sin(north_angles)[:, None] * east
+    up, first_axis = _level_axes(flight, unrolling, times)
     cubics = np.stack([cubics_through(ground_times, values) for values in (up, first_axis)], axis=1)
 
     pieces = motion.pieces.copy()
@@ -51,6 +48,38 @@ def rolled_onto_the_earth(flight: Flight, unrolling: Unrolling) -> Flight:
     pieces["stride"] = np.minimum(pieces["stride"], _held_times(motion, times, up, speeds))
     placed = motion._replace(pieces=pieces, ground_times=ground_times, ground_cubics=cubics)
     return replace(flight, motion=placed)
+
+
+def _level_axes(flight: Flight, unrolling: Unrolling, times: Floats) -> Floats:
+    """(2, n, 3) the vertical and the unrolled plane's first axis, on earth-fixed axes.
+
+    The two legs of a corner roll its fillet back to places that differ by centimetres. To change
+    from one to the other at a stroke would look like a violent roll in a finely sampled track, so
+    they are blended over the whole fillet.
+    """
+    points, passed = flight.states(times)[:, :2], flight.waypoint_times
+    last_leg = len(unrolling.points) - 2
+
+    def beside(legs: Ints, chosen: Ints | slice) -> Floats:
+        places, north_angles = unrolling.roll_back(points[chosen], legs.clip(0, last_leg))
+        north, east, up = geodesy.local_axes(places)
+        cos, sin = np.cos(north_angles)[:, None], np.sin(north_angles)[:, None]
+        return np.array([up, cos * north - sin * east])
+
+    axes = beside(np.searchsorted(passed, times, side="right") - 1, slice(None))
+    parts = np.searchsorted(flight.part_times[1:-1], times)
+    turning = np.flatnonzero(parts % PIECES_PER_LEG)
+    if len(turning):
+        corners, now = parts[turning] // PIECES_PER_LEG, times[turning]
+        begin = flight.part_times[corners * PIECES_PER_LEG + 1]
+        end = flight.part_times[(corners + 1) * PIECES_PER_LEG]
+        before, after = np.searchsorted(passed, [begin, end], side="right") - 1
+        other = np.where(np.searchsorted(passed, now, side="right") - 1 == before, after, before)
+        through = (now - begin) / (end - begin)
+        eased = through**3 * (10 - 15 * through + 6 * through**2)
+        shares = np.where(other == after, eased, 1 - eased)[:, None]
+        axes[:, turning] += shares * (beside(other, turning) - axes[:, turning])
+    return axes
 
 
 def node_times(cell_ends: Floats) -> Floats:

@@ -58,8 +58,12 @@ class Unrolling:
         first, last = self._first_nodes[legs], self._first_nodes[legs + 1]
         flown = self._flown[first] + ahead
         cells = np.clip(np.searchsorted(self._flown, flown) - 1, first, last - 1)
-        scales = self._scales[cells]
-        ground = self._ground[cells] - self._ground[first] + (flown - self._flown[cells]) / scales
+        into_cell = (flown - self._flown[cells]) / self._scales[cells]
+        # In a climb the scale grows evenly through a cell. Held fixed, it would jolt the speed.
+        growth, width = self._growths[cells], self._ground[cells + 1] - self._ground[cells]
+        scales = self._scales[cells] + growth * (into_cell - width / 2)
+        into_cell += growth * into_cell * (width - into_cell) / (2 * self._scales[cells])
+        ground = self._ground[cells] - self._ground[first] + into_cell
         feet, azimuths = geodesy.along(self._starts[legs], self._leaving[legs], ground)
         places, sideways = geodesy.along(feet, azimuths + np.pi / 2, right / scales)
         return places, self._headings[legs] - (sideways - np.pi / 2)
@@ -80,6 +84,8 @@ class Unrolling:
         meridian, normal = radii_of_curvature(np.sin(np.radians(places[:, 0])))
         curvatures = np.cos(azimuths) ** 2 / meridian + np.sin(azimuths) ** 2 / normal
         self._scales = 1 + (heights[legs] + middles * climbs[legs]) * curvatures
+        slopes = np.divide(climbs, self._lengths, out=0.0 * climbs, where=self._lengths > 0)
+        self._growths = slopes[legs] * curvatures
         cells = (self._lengths / counts)[legs]
         self._ground = np.concatenate([[0.0], np.cumsum(cells)])
         self._flown = np.concatenate([[0.0], np.cumsum(cells * self._scales)])
