@@ -26,45 +26,45 @@ from pdvg.v1 import geometry_pb2 as pdvg_dot_v1_dot_geometry__pb2
 from pdvg.v1 import navigation_pb2 as pdvg_dot_v1_dot_navigation__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16pdvg/v1/scenario.proto\x12\x07pdvg.v1\x1a\x16pdvg/v1/geometry.proto\x1a\x18pdvg/v1/navigation.proto\"\xe1\x04\n\x08Scenario\x12\x0c\n\x04name\x18\x01 \x01(\t\x12#\n\x08\x61ircraft\x18\x02 \x01(\x0b\x32\x11.pdvg.v1.Aircraft\x12\'\n\nnavigation\x18\x03 \x01(\x0b\x32\x13.pdvg.v1.Navigation\x12\x1e\n\x06radars\x18\x04 \x03(\x0b\x32\x0e.pdvg.v1.Radar\x12+\n\x12gps_denied_regions\x18\x05 \x03(\x0b\x32\x0f.pdvg.v1.Region\x12&\n\x05limit\x18\x06 \x01(\x0b\x32\x17.pdvg.v1.DetectionLimit\x12\x1d\n\x05start\x18\x07 \x01(\x0b\x32\x0e.pdvg.v1.Point\x12\x1c\n\x04goal\x18\x08 \x01(\x0b\x32\x0e.pdvg.v1.Point\x12\x1b\n\x03via\x18\t \x03(\x0b\x32\x0e.pdvg.v1.Point\x12(\n\x0fplanning_limits\x18\n \x01(\x0b\x32\x0f.pdvg.v1.Region\x12%\n\x0cno_fly_zones\x18\x0b \x03(\x0b\x32\x0f.pdvg.v1.Region\x12\x1e\n\x06origin\x18\x0c \x01(\x0b\x32\x0e.pdvg.v1.Point\x12\x1b\n\x04wind\x18\x0e \x01(\x0b\x32\r.pdvg.v1.Wind\x12#\n\tfix_areas\x18\x0f \x03(\x0b\x32\x10.pdvg.v1.FixArea\x12%\n\tclearance\x18\x13 \x01(\x0b\x32\x12.pdvg.v1.Clearance\x12\"\n\x05\x65\x61rth\x18\r \x01(\x0e\x32\x13.pdvg.v1.EarthModel\x12,\n\rradar_horizon\x18\x10 \x01(\x0b\x32\x15.pdvg.v1.RadarHorizon\"P\n\x0cRadarHorizon\x12$\n\x17\x65\x66\x66\x65\x63tive_radius_factor\x18\x01 \x01(\x01H\x00\x88\x01\x01\x42\x1a\n\x18_effective_radius_factor\"+\n\x04Wind\x12\x10\n\x08\x66rom_deg\x18\x01 \x01(\x01\x12\x11\n\tspeed_mps\x18\x02 \x01(\x01\"p\n\x07\x46ixArea\x12\x1f\n\x06region\x18\x01 \x01(\x0b\x32\x0f.pdvg.v1.Region\x12\x14\n\x07sigma_m\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\x08period_s\x18\x03 \x01(\x01H\x01\x88\x01\x01\x42\n\n\x08_sigma_mB\x0b\n\t_period_s\"5\n\tClearance\x12\x10\n\x08margin_m\x18\x01 \x01(\x01\x12\x16\n\x0esigma_multiple\x18\x02 \x01(\x01\"\xd7\x03\n\x08\x41ircraft\x12\x16\n\tspeed_mps\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x17\n\naltitude_m\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12\x16\n\x0etrim_pitch_deg\x18\x03 \x01(\x01\x12 \n\x13max_curvature_per_m\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12&\n\x19max_curvature_rate_per_m2\x18\x05 \x01(\x01H\x03\x88\x01\x01\x12\"\n\x03rcs\x18\x06 \x01(\x0b\x32\x15.pdvg.v1.CrossSection\x12#\n\x08tracking\x18\x07 \x01(\x0b\x32\x11.pdvg.v1.Tracking\x12\x1f\n\x12max_climb_rate_mps\x18\x08 \x01(\x01H\x04\x88\x01\x01\x12\x19\n\x0cmax_bank_deg\x18\t \x01(\x01H\x05\x88\x01\x01\x12 \n\x13max_roll_rate_degps\x18\n \x01(\x01H\x06\x88\x01\x01\x42\x0c\n\n_speed_mpsB\r\n\x0b_altitude_mB\x16\n\x14_max_curvature_per_mB\x1c\n\x1a_max_curvature_rate_per_m2B\x15\n\x13_max_climb_rate_mpsB\x0f\n\r_max_bank_degB\x16\n\x14_max_roll_rate_degps\"]\n\x08Tracking\x12\x1b\n\x13\x63ross_track_sigma_m\x18\x01 \x01(\x01\x12\x18\n\x10\x61ltitude_sigma_m\x18\x02 \x01(\x01\x12\x1a\n\x12\x61ttitude_sigma_deg\x18\x03 \x01(\x01\"\xc3\x03\n\x0c\x43rossSection\x12\x32\n\x08\x63onstant\x18\x01 \x01(\x0b\x32\x1e.pdvg.v1.CrossSection.ConstantH\x00\x12\x34\n\tellipsoid\x18\x02 \x01(\x0b\x32\x1f.pdvg.v1.CrossSection.EllipsoidH\x00\x12\x34\n\tspikeball\x18\x03 \x01(\x0b\x32\x1f.pdvg.v1.CrossSection.SpikeballH\x00\x12,\n\x05table\x18\x04 \x01(\x0b\x32\x1b.pdvg.v1.CrossSection.TableH\x00\x1a\x1b\n\x08\x43onstant\x12\x0f\n\x07\x61rea_m2\x18\x01 \x01(\x01\x1a\x32\n\tEllipsoid\x12\x0b\n\x03\x61_m\x18\x01 \x01(\x01\x12\x0b\n\x03\x62_m\x18\x02 \x01(\x01\x12\x0b\n\x03\x63_m\x18\x03 \x01(\x01\x1a\x44\n\tSpikeball\x12\x12\n\nminimum_m2\x18\x01 \x01(\x01\x12\x14\n\x0c\x61mplitude_m2\x18\x02 \x01(\x01\x12\r\n\x05lobes\x18\x03 \x01(\r\x1a\x45\n\x05Table\x12\x13\n\x0b\x61zimuth_deg\x18\x01 \x03(\x01\x12\x15\n\relevation_deg\x18\x02 \x03(\x01\x12\x10\n\x08rcs_dbsm\x18\x03 \x03(\x01\x42\x07\n\x05model\"\xc7\x02\n\x05Radar\x12\x0c\n\x04name\x18\x01 \x01(\t\x12 \n\x08position\x18\x02 \x01(\x0b\x32\x0e.pdvg.v1.Point\x12\x12\n\naltitude_m\x18\x03 \x01(\x01\x12\x1b\n\x0eradar_constant\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12$\n\x17\x66\x61lse_alarm_probability\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x18\n\x10position_sigma_m\x18\x06 \x01(\x01\x12\x1c\n\x14radar_constant_sigma\x18\x07 \x01(\x01\x12\x1e\n\x16position_covariance_m2\x18\x08 \x03(\x01\x12\x30\n\x0f\x64\x65tection_range\x18\t \x01(\x0b\x32\x17.pdvg.v1.DetectionRangeB\x11\n\x0f_radar_constantB\x1a\n\x18_false_alarm_probability\"p\n\x0e\x44\x65tectionRange\x12\x0f\n\x07range_m\x18\x01 \x01(\x01\x12\x15\n\rrange_sigma_m\x18\x02 \x01(\x01\x12\x13\n\x06rcs_m2\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x0f\n\x02pd\x18\x04 \x01(\x01H\x01\x88\x01\x01\x42\t\n\x07_rcs_m2B\x05\n\x03_pd\"\x8d\x01\n\x0e\x44\x65tectionLimit\x12\x16\n\tthreshold\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x1b\n\x0esigma_multiple\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12%\n\x07measure\x18\x03 \x01(\x0e\x32\x14.pdvg.v1.RiskMeasureB\x0c\n\n_thresholdB\x11\n\x0f_sigma_multiple*V\n\nEarthModel\x12\x1b\n\x17\x45\x41RTH_MODEL_UNSPECIFIED\x10\x00\x12\x14\n\x10\x45\x41RTH_MODEL_FLAT\x10\x01\x12\x15\n\x11\x45\x41RTH_MODEL_WGS84\x10\x02*{\n\x0bRiskMeasure\x12\x1c\n\x18RISK_MEASURE_UNSPECIFIED\x10\x00\x12\x17\n\x13RISK_MEASURE_LINEAR\x10\x01\x12\x19\n\x15RISK_MEASURE_QUANTILE\x10\x02\x12\x1a\n\x16RISK_MEASURE_NONLINEAR\x10\x03\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16pdvg/v1/scenario.proto\x12\x07pdvg.v1\x1a\x16pdvg/v1/geometry.proto\x1a\x18pdvg/v1/navigation.proto\"\xc7\x05\n\x08Scenario\x12\x0c\n\x04name\x18\x01 \x01(\t\x12#\n\x08\x61ircraft\x18\x02 \x01(\x0b\x32\x11.pdvg.v1.Aircraft\x12\'\n\nnavigation\x18\x03 \x01(\x0b\x32\x13.pdvg.v1.Navigation\x12\x1e\n\x06radars\x18\x04 \x03(\x0b\x32\x0e.pdvg.v1.Radar\x12+\n\x12gps_denied_regions\x18\x05 \x03(\x0b\x32\x0f.pdvg.v1.Region\x12&\n\x05limit\x18\x06 \x01(\x0b\x32\x17.pdvg.v1.DetectionLimit\x12\x1d\n\x05start\x18\x07 \x01(\x0b\x32\x0e.pdvg.v1.Point\x12\x1c\n\x04goal\x18\x08 \x01(\x0b\x32\x0e.pdvg.v1.Point\x12\x1b\n\x03via\x18\t \x03(\x0b\x32\x0e.pdvg.v1.Point\x12(\n\x0fplanning_limits\x18\n \x01(\x0b\x32\x0f.pdvg.v1.Region\x12%\n\x0cno_fly_zones\x18\x0b \x03(\x0b\x32\x0f.pdvg.v1.Region\x12\x1e\n\x06origin\x18\x0c \x01(\x0b\x32\x0e.pdvg.v1.Point\x12\x1b\n\x04wind\x18\x0e \x01(\x0b\x32\r.pdvg.v1.Wind\x12#\n\tfix_areas\x18\x0f \x03(\x0b\x32\x10.pdvg.v1.FixArea\x12%\n\tclearance\x18\x13 \x01(\x0b\x32\x12.pdvg.v1.Clearance\x12\"\n\x05\x65\x61rth\x18\r \x01(\x0e\x32\x13.pdvg.v1.EarthModel\x12,\n\rradar_horizon\x18\x10 \x01(\x0b\x32\x15.pdvg.v1.RadarHorizon\x12\x1d\n\x10start_course_deg\x18\x11 \x01(\x01H\x00\x88\x01\x01\x12\x1c\n\x0fgoal_course_deg\x18\x12 \x01(\x01H\x01\x88\x01\x01\x42\x13\n\x11_start_course_degB\x12\n\x10_goal_course_deg\"P\n\x0cRadarHorizon\x12$\n\x17\x65\x66\x66\x65\x63tive_radius_factor\x18\x01 \x01(\x01H\x00\x88\x01\x01\x42\x1a\n\x18_effective_radius_factor\"+\n\x04Wind\x12\x10\n\x08\x66rom_deg\x18\x01 \x01(\x01\x12\x11\n\tspeed_mps\x18\x02 \x01(\x01\"p\n\x07\x46ixArea\x12\x1f\n\x06region\x18\x01 \x01(\x0b\x32\x0f.pdvg.v1.Region\x12\x14\n\x07sigma_m\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\x08period_s\x18\x03 \x01(\x01H\x01\x88\x01\x01\x42\n\n\x08_sigma_mB\x0b\n\t_period_s\"5\n\tClearance\x12\x10\n\x08margin_m\x18\x01 \x01(\x01\x12\x16\n\x0esigma_multiple\x18\x02 \x01(\x01\"\xd7\x03\n\x08\x41ircraft\x12\x16\n\tspeed_mps\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x17\n\naltitude_m\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12\x16\n\x0etrim_pitch_deg\x18\x03 \x01(\x01\x12 \n\x13max_curvature_per_m\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12&\n\x19max_curvature_rate_per_m2\x18\x05 \x01(\x01H\x03\x88\x01\x01\x12\"\n\x03rcs\x18\x06 \x01(\x0b\x32\x15.pdvg.v1.CrossSection\x12#\n\x08tracking\x18\x07 \x01(\x0b\x32\x11.pdvg.v1.Tracking\x12\x1f\n\x12max_climb_rate_mps\x18\x08 \x01(\x01H\x04\x88\x01\x01\x12\x19\n\x0cmax_bank_deg\x18\t \x01(\x01H\x05\x88\x01\x01\x12 \n\x13max_roll_rate_degps\x18\n \x01(\x01H\x06\x88\x01\x01\x42\x0c\n\n_speed_mpsB\r\n\x0b_altitude_mB\x16\n\x14_max_curvature_per_mB\x1c\n\x1a_max_curvature_rate_per_m2B\x15\n\x13_max_climb_rate_mpsB\x0f\n\r_max_bank_degB\x16\n\x14_max_roll_rate_degps\"]\n\x08Tracking\x12\x1b\n\x13\x63ross_track_sigma_m\x18\x01 \x01(\x01\x12\x18\n\x10\x61ltitude_sigma_m\x18\x02 \x01(\x01\x12\x1a\n\x12\x61ttitude_sigma_deg\x18\x03 \x01(\x01\"\xc3\x03\n\x0c\x43rossSection\x12\x32\n\x08\x63onstant\x18\x01 \x01(\x0b\x32\x1e.pdvg.v1.CrossSection.ConstantH\x00\x12\x34\n\tellipsoid\x18\x02 \x01(\x0b\x32\x1f.pdvg.v1.CrossSection.EllipsoidH\x00\x12\x34\n\tspikeball\x18\x03 \x01(\x0b\x32\x1f.pdvg.v1.CrossSection.SpikeballH\x00\x12,\n\x05table\x18\x04 \x01(\x0b\x32\x1b.pdvg.v1.CrossSection.TableH\x00\x1a\x1b\n\x08\x43onstant\x12\x0f\n\x07\x61rea_m2\x18\x01 \x01(\x01\x1a\x32\n\tEllipsoid\x12\x0b\n\x03\x61_m\x18\x01 \x01(\x01\x12\x0b\n\x03\x62_m\x18\x02 \x01(\x01\x12\x0b\n\x03\x63_m\x18\x03 \x01(\x01\x1a\x44\n\tSpikeball\x12\x12\n\nminimum_m2\x18\x01 \x01(\x01\x12\x14\n\x0c\x61mplitude_m2\x18\x02 \x01(\x01\x12\r\n\x05lobes\x18\x03 \x01(\r\x1a\x45\n\x05Table\x12\x13\n\x0b\x61zimuth_deg\x18\x01 \x03(\x01\x12\x15\n\relevation_deg\x18\x02 \x03(\x01\x12\x10\n\x08rcs_dbsm\x18\x03 \x03(\x01\x42\x07\n\x05model\"\xc7\x02\n\x05Radar\x12\x0c\n\x04name\x18\x01 \x01(\t\x12 \n\x08position\x18\x02 \x01(\x0b\x32\x0e.pdvg.v1.Point\x12\x12\n\naltitude_m\x18\x03 \x01(\x01\x12\x1b\n\x0eradar_constant\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12$\n\x17\x66\x61lse_alarm_probability\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x18\n\x10position_sigma_m\x18\x06 \x01(\x01\x12\x1c\n\x14radar_constant_sigma\x18\x07 \x01(\x01\x12\x1e\n\x16position_covariance_m2\x18\x08 \x03(\x01\x12\x30\n\x0f\x64\x65tection_range\x18\t \x01(\x0b\x32\x17.pdvg.v1.DetectionRangeB\x11\n\x0f_radar_constantB\x1a\n\x18_false_alarm_probability\"p\n\x0e\x44\x65tectionRange\x12\x0f\n\x07range_m\x18\x01 \x01(\x01\x12\x15\n\rrange_sigma_m\x18\x02 \x01(\x01\x12\x13\n\x06rcs_m2\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x0f\n\x02pd\x18\x04 \x01(\x01H\x01\x88\x01\x01\x42\t\n\x07_rcs_m2B\x05\n\x03_pd\"\x8d\x01\n\x0e\x44\x65tectionLimit\x12\x16\n\tthreshold\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x1b\n\x0esigma_multiple\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12%\n\x07measure\x18\x03 \x01(\x0e\x32\x14.pdvg.v1.RiskMeasureB\x0c\n\n_thresholdB\x11\n\x0f_sigma_multiple*V\n\nEarthModel\x12\x1b\n\x17\x45\x41RTH_MODEL_UNSPECIFIED\x10\x00\x12\x14\n\x10\x45\x41RTH_MODEL_FLAT\x10\x01\x12\x15\n\x11\x45\x41RTH_MODEL_WGS84\x10\x02*{\n\x0bRiskMeasure\x12\x1c\n\x18RISK_MEASURE_UNSPECIFIED\x10\x00\x12\x17\n\x13RISK_MEASURE_LINEAR\x10\x01\x12\x19\n\x15RISK_MEASURE_QUANTILE\x10\x02\x12\x1a\n\x16RISK_MEASURE_NONLINEAR\x10\x03\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'pdvg.v1.scenario_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_EARTHMODEL']._serialized_start=2604
-  _globals['_EARTHMODEL']._serialized_end=2690
-  _globals['_RISKMEASURE']._serialized_start=2692
-  _globals['_RISKMEASURE']._serialized_end=2815
+  _globals['_EARTHMODEL']._serialized_start=2706
+  _globals['_EARTHMODEL']._serialized_end=2792
+  _globals['_RISKMEASURE']._serialized_start=2794
+  _globals['_RISKMEASURE']._serialized_end=2917
   _globals['_SCENARIO']._serialized_start=86
-  _globals['_SCENARIO']._serialized_end=695
-  _globals['_RADARHORIZON']._serialized_start=697
-  _globals['_RADARHORIZON']._serialized_end=777
-  _globals['_WIND']._serialized_start=779
-  _globals['_WIND']._serialized_end=822
-  _globals['_FIXAREA']._serialized_start=824
-  _globals['_FIXAREA']._serialized_end=936
-  _globals['_CLEARANCE']._serialized_start=938
-  _globals['_CLEARANCE']._serialized_end=991
-  _globals['_AIRCRAFT']._serialized_start=994
-  _globals['_AIRCRAFT']._serialized_end=1465
-  _globals['_TRACKING']._serialized_start=1467
-  _globals['_TRACKING']._serialized_end=1560
-  _globals['_CROSSSECTION']._serialized_start=1563
-  _globals['_CROSSSECTION']._serialized_end=2014
-  _globals['_CROSSSECTION_CONSTANT']._serialized_start=1785
-  _globals['_CROSSSECTION_CONSTANT']._serialized_end=1812
-  _globals['_CROSSSECTION_ELLIPSOID']._serialized_start=1814
-  _globals['_CROSSSECTION_ELLIPSOID']._serialized_end=1864
-  _globals['_CROSSSECTION_SPIKEBALL']._serialized_start=1866
-  _globals['_CROSSSECTION_SPIKEBALL']._serialized_end=1934
-  _globals['_CROSSSECTION_TABLE']._serialized_start=1936
-  _globals['_CROSSSECTION_TABLE']._serialized_end=2005
-  _globals['_RADAR']._serialized_start=2017
-  _globals['_RADAR']._serialized_end=2344
-  _globals['_DETECTIONRANGE']._serialized_start=2346
-  _globals['_DETECTIONRANGE']._serialized_end=2458
-  _globals['_DETECTIONLIMIT']._serialized_start=2461
-  _globals['_DETECTIONLIMIT']._serialized_end=2602
+  _globals['_SCENARIO']._serialized_end=797
+  _globals['_RADARHORIZON']._serialized_start=799
+  _globals['_RADARHORIZON']._serialized_end=879
+  _globals['_WIND']._serialized_start=881
+  _globals['_WIND']._serialized_end=924
+  _globals['_FIXAREA']._serialized_start=926
+  _globals['_FIXAREA']._serialized_end=1038
+  _globals['_CLEARANCE']._serialized_start=1040
+  _globals['_CLEARANCE']._serialized_end=1093
+  _globals['_AIRCRAFT']._serialized_start=1096
+  _globals['_AIRCRAFT']._serialized_end=1567
+  _globals['_TRACKING']._serialized_start=1569
+  _globals['_TRACKING']._serialized_end=1662
+  _globals['_CROSSSECTION']._serialized_start=1665
+  _globals['_CROSSSECTION']._serialized_end=2116
+  _globals['_CROSSSECTION_CONSTANT']._serialized_start=1887
+  _globals['_CROSSSECTION_CONSTANT']._serialized_end=1914
+  _globals['_CROSSSECTION_ELLIPSOID']._serialized_start=1916
+  _globals['_CROSSSECTION_ELLIPSOID']._serialized_end=1966
+  _globals['_CROSSSECTION_SPIKEBALL']._serialized_start=1968
+  _globals['_CROSSSECTION_SPIKEBALL']._serialized_end=2036
+  _globals['_CROSSSECTION_TABLE']._serialized_start=2038
+  _globals['_CROSSSECTION_TABLE']._serialized_end=2107
+  _globals['_RADAR']._serialized_start=2119
+  _globals['_RADAR']._serialized_end=2446
+  _globals['_DETECTIONRANGE']._serialized_start=2448
+  _globals['_DETECTIONRANGE']._serialized_end=2560
+  _globals['_DETECTIONLIMIT']._serialized_start=2563
+  _globals['_DETECTIONLIMIT']._serialized_end=2704
 # @@protoc_insertion_point(module_scope)

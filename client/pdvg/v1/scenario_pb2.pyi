@@ -96,8 +96,13 @@ class Scenario(_message.Message):
     CLEARANCE_FIELD_NUMBER: _builtins.int
     EARTH_FIELD_NUMBER: _builtins.int
     RADAR_HORIZON_FIELD_NUMBER: _builtins.int
+    START_COURSE_DEG_FIELD_NUMBER: _builtins.int
+    GOAL_COURSE_DEG_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     earth: Global___EarthModel.ValueType
+    start_course_deg: _builtins.float
+    """For planning: the course over the ground, clockwise from the same north as yaw. Default: free."""
+    goal_course_deg: _builtins.float
     @_builtins.property
     def aircraft(self) -> Global___Aircraft: ...
     @_builtins.property
@@ -171,12 +176,21 @@ class Scenario(_message.Message):
         clearance: Global___Clearance | None = ...,
         earth: Global___EarthModel.ValueType = ...,
         radar_horizon: Global___RadarHorizon | None = ...,
+        start_course_deg: _builtins.float | None = ...,
+        goal_course_deg: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["aircraft", b"aircraft", "clearance", b"clearance", "goal", b"goal", "limit", b"limit", "navigation", b"navigation", "origin", b"origin", "planning_limits", b"planning_limits", "radar_horizon", b"radar_horizon", "start", b"start", "wind", b"wind"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_goal_course_deg", b"_goal_course_deg", "_start_course_deg", b"_start_course_deg", "aircraft", b"aircraft", "clearance", b"clearance", "goal", b"goal", "goal_course_deg", b"goal_course_deg", "limit", b"limit", "navigation", b"navigation", "origin", b"origin", "planning_limits", b"planning_limits", "radar_horizon", b"radar_horizon", "start", b"start", "start_course_deg", b"start_course_deg", "wind", b"wind"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["aircraft", b"aircraft", "clearance", b"clearance", "earth", b"earth", "fix_areas", b"fix_areas", "goal", b"goal", "gps_denied_regions", b"gps_denied_regions", "limit", b"limit", "name", b"name", "navigation", b"navigation", "no_fly_zones", b"no_fly_zones", "origin", b"origin", "planning_limits", b"planning_limits", "radar_horizon", b"radar_horizon", "radars", b"radars", "start", b"start", "via", b"via", "wind", b"wind"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_goal_course_deg", b"_goal_course_deg", "_start_course_deg", b"_start_course_deg", "aircraft", b"aircraft", "clearance", b"clearance", "earth", b"earth", "fix_areas", b"fix_areas", "goal", b"goal", "goal_course_deg", b"goal_course_deg", "gps_denied_regions", b"gps_denied_regions", "limit", b"limit", "name", b"name", "navigation", b"navigation", "no_fly_zones", b"no_fly_zones", "origin", b"origin", "planning_limits", b"planning_limits", "radar_horizon", b"radar_horizon", "radars", b"radars", "start", b"start", "start_course_deg", b"start_course_deg", "via", b"via", "wind", b"wind"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__goal_course_deg: _TypeAlias = _typing.Literal["goal_course_deg"]  # noqa: Y015
+    _WhichOneofArgType__goal_course_deg: _TypeAlias = _typing.Literal["_goal_course_deg", b"_goal_course_deg"]  # noqa: Y015
+    _WhichOneofReturnType__start_course_deg: _TypeAlias = _typing.Literal["start_course_deg"]  # noqa: Y015
+    _WhichOneofArgType__start_course_deg: _TypeAlias = _typing.Literal["_start_course_deg", b"_start_course_deg"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__goal_course_deg) -> _WhichOneofReturnType__goal_course_deg | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__start_course_deg) -> _WhichOneofReturnType__start_course_deg | None: ...
 
 Global___Scenario: _TypeAlias = Scenario  # noqa: Y015
 

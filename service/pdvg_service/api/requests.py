@@ -194,6 +194,8 @@ def _read_task(
         limits.MAX_FLIGHT_S,
         _read_max_waypoints(problems, options, path, read),
         problems.plain(options, path, "waypoint_tolerance_m", ranges.WAYPOINT_TOLERANCE),
+        read.start_course,
+        read.goal_course,
     )
 
 

@@ -43,6 +43,8 @@ class ReadScenario:
     stops: Floats
     """(n, 2): those of the start, the via points and the goal that are given."""
     earth: EarthChoice
+    start_course: float | None
+    goal_course: float | None
 
     def for_one_path(self, problems: Problems) -> "ReadScenario":
         """To read one of several paths as if it were the only one, with `problems` of its own."""
@@ -100,7 +102,17 @@ def read_scenario(
     if message.HasField("clearance"):
         clearance = _read_clearance(problems, message.clearance, f"{path}.clearance")
         scenario = replace(scenario, clearance=clearance)
-    return ReadScenario(scenario, coordinates, stops, EarthChoice(problems, message, path))
+    earth = EarthChoice(problems, message, path)
+    start_course = _read_course(problems, message, path, "start_course_deg")
+    goal_course = _read_course(problems, message, path, "goal_course_deg")
+    return ReadScenario(scenario, coordinates, stops, earth, start_course, goal_course)
+
+
+def _read_course(
+    problems: Problems, message: scenario_pb2.Scenario, path: str, field: str
+) -> float | None:
+    degrees = problems.optional(message, path, field, ranges.AZIMUTH, None)
+    return None if degrees is None else math.radians(degrees)
 
 
 def _read_aircraft(problems: Problems, message: scenario_pb2.Aircraft, path: str) -> Aircraft:

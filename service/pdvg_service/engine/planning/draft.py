@@ -14,6 +14,8 @@ STOP = 1
 """The role of the start, a via point or the goal. It never moves."""
 FIX = 2
 """The role of a waypoint that is there for a position fix. It moves only where fixes are had."""
+LEAD = 3
+"""The role of the waypoint next to a start or goal that has a course. It slides along that."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +23,7 @@ class Draft:
     points: Floats
     """(n, 2) north and east."""
     roles: Ints
-    """(n,) FREE, STOP or FIX."""
+    """(n,) FREE, STOP, FIX or LEAD."""
 
     def spliced(self, start: int, end: int, points: Floats | list[Floats]) -> "Draft":
         """The draft with free waypoints in place of those from `start` up to, but not, `end`."""

@@ -10,6 +10,7 @@ from pdvg_service.engine.airspace.regions import TOUCH, grown, shape_of
 from pdvg_service.engine.airspace.slices import Slice
 from pdvg_service.engine.analysis.risk import detections
 from pdvg_service.engine.filter.snapshot import SNAPSHOT
+from pdvg_service.engine.planning.dead_ends import regions_across
 from pdvg_service.engine.planning.detection_range import set_level_poses
 from pdvg_service.engine.planning.problem import Problem
 from pdvg_service.engine.planning.promises import broken_promise
@@ -49,6 +50,34 @@ def check_stops(problem: Problem) -> None:
         is_end = i in (0, len(stops) - 1)
         if is_end and (names := _regions_within_tolerance(problem, airspace, stops[i])):
             raise blocked(problem, i, "is within the waypoint tolerance of", names)
+    _check_courses(problem)
+
+
+def _check_courses(problem: Problem) -> None:
+    task, courses = problem.task, problem.courses
+    ends = (
+        (0, courses.start, task.start_course),
+        (len(task.stops) - 1, courses.goal, task.goal_course),
+    )
+    for i, end, course in ends:
+        if end and course is not None:
+            on_course = f"on its course of {_degrees(course)}"
+            if names := _radars_that_block(problem, i, course):
+                raise blocked(problem, i, f"is over the detection limit, {on_course}, for", names)
+            if names := regions_across(problem, end):
+                raise blocked(problem, i, f"has no room, {on_course}, to turn clear of", names)
+
+
+def _degrees(course: float) -> str:
+    return f"{math.degrees(course) % 360:g}°"
+
+
+def _on_the_courses(problem: Problem) -> str:
+    """The words that tell of the courses that were asked for, if any were."""
+    task = problem.task
+    ends = ("leaves the start", task.start_course), ("reaches the goal", task.goal_course)
+    asked = [f"{end} on {_degrees(course)}" for end, course in ends if course is not None]
+    return f" that {' and '.join(asked)}" if asked else ""
 
 
 def _regions_within_tolerance(problem: Problem, airspace: Slice, stop: Floats) -> list[str]:
@@ -84,9 +113,8 @@ def no_route(
     """`polygons` stand for the radars, and `violated` names what the candidates ran into."""
     names = _in_the_way(problem, polygons, violated)
     cause = f"In the way: {_listed(names)}." if names else "The stops are too close for the turns."
-    return PlanningFailed(
-        PlanningReason.NO_ROUTE, f"No valid route was found. {cause}", tuple(names)
-    )
+    message = f"No valid route was found{_on_the_courses(problem)}. {cause}"
+    return PlanningFailed(PlanningReason.NO_ROUTE, message, tuple(names))
 
 
 def no_route_as_promised(
@@ -132,8 +160,9 @@ def _in_the_way(problem: Problem, polygons: Iterable[Region], violated: Iterable
     return list(dict.fromkeys([*violated, *names]))
 
 
-def _radars_that_block(problem: Problem, stop: int) -> list[str]:
-    """The radars to blame if level flight at a stop is over the limit on every heading.
+def _radars_that_block(problem: Problem, stop: int, course: float | None = None) -> list[str]:
+    """The radars to blame if level flight at a stop is over the limit on the given course, or
+    without one, on every heading.
 
     Navigation is taken as perfect, except at the start, where its errors are given.
     """
@@ -151,7 +180,11 @@ def _radars_that_block(problem: Problem, stop: int) -> list[str]:
     tail_on = np.arctan2(east, north)
     every = np.linspace(0, 2 * math.pi, _HEADINGS, endpoint=False)
     cardinal = every[:: _HEADINGS // 4]  # These four clear most stops, at far less cost.
-    for headings in (cardinal, np.concatenate([every, tail_on, tail_on + math.pi])):
+    rounds = [cardinal, np.concatenate([every, tail_on, tail_on + math.pi])]
+    if course is not None:
+        crosswind = aircraft.wind.speed * math.sin(aircraft.wind.from_direction - course)
+        rounds = [np.array([course + math.asin(crosswind / aircraft.speed)])]
+    for headings in rounds:
         snapshots = np.zeros(len(headings), SNAPSHOT)
         snapshots["covariance"] = covariance
         set_level_poses(snapshots, position, float(aircraft.pitch), headings.copy())

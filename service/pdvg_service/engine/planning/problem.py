@@ -11,6 +11,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from pdvg_service.engine.airspace.edges import Shape
+from pdvg_service.engine.planning.courses import Courses
 from pdvg_service.engine.planning.detection_range import DetectionRanges
 from pdvg_service.engine.planning.draft import STOP, Draft, leg_lengths
 from pdvg_service.engine.planning.free_space import FreeSpace, free_space_of
@@ -45,6 +46,7 @@ class Problem:
         self.aircraft, self.navigator = scenario.aircraft, self.judge.evaluator.navigator
         self.exposure, self.airspace = surface.exposure, surface.airspace
         self.stops = _distinct_stops(surface.stops)
+        self.courses = Courses.of(task, surface)
         self.direct = Draft(self.stops, np.full(len(self.stops), STOP))
         """Straight from stop to stop."""
         self.direct_length = float(leg_lengths(self.stops).sum())
@@ -84,12 +86,18 @@ class Problem:
         """From the goal to the start. Its candidates are reported to nobody."""
         back = copy(self)
         back.task = replace(self.task, stops=self.task.stops[::-1].copy())
-        back.direct = self.direct.reversed()
+        back.direct, back.courses = self.direct.reversed(), self.courses.reversed()
         back.stops, back.candidates, back._on_candidate = back.direct.points, [], None
         return back
 
     def radar_names(self, radars: list[int]) -> list[str]:
         return [self.scenario.radars[r].name for r in radars]
+
+    def fly(self, draft: Draft, tolerance: float = 0.0) -> Trial:
+        """As `Judge.fly`, once the draft's first and last legs have been put on their courses."""
+        if self.courses:
+            draft = self.courses.held(draft, self.free_space)
+        return self.judge.fly(draft, tolerance)
 
     def submit(self, trial: Trial) -> Trial | None:
         """Confirms a trial and reports it as a candidate. Returns None if it cannot be the plan."""

@@ -7,8 +7,11 @@ import numpy as np
 from pdvg_service.engine.planning.corners import MAX_TURN, is_well_formed
 from pdvg_service.engine.planning.problem import Problem
 from pdvg_service.engine.planning.trial import Trial
+from pdvg_service.engine.trajectory import fly
 from pdvg_service.engine.trajectory.route import turn_limits
 from pdvg_service.engine.types.arrays import Floats, Ints
+from pdvg_service.engine.types.errors import RouteNotFlyable
+from pdvg_service.engine.types.inputs import Route
 from pdvg_service.engine.types.scenario import Aircraft
 
 _VIA_MISS_RADII = 1.5
@@ -26,15 +29,30 @@ def broken_promise(problem: Problem, trial: Trial) -> str | None:
         return "it is not valid with a margin"
     if not is_well_formed(trial.legs):
         return "a corner is too sharp, or does not fit"
+    if fault := _fault_in_wind(problem, waypoints):
+        return fault
     vias = _via_indices(problem.surface.given(problem.stops), waypoints)
     if vias is None:
         return "it does not pass the start, the via points and the goal in order"
     if (trial.misses(vias) > _VIA_MISS_RADII * _turn_radius(problem.aircraft)).any():
         return "it passes too far from a via point"
+    if not problem.courses.are_held_by(trial.draft.points):
+        return "it does not leave the start or reach the goal on its course"
     if task.max_waypoints is not None and len(waypoints) > task.max_waypoints:
         return f"it has more than {task.max_waypoints} waypoints"
     if not problem.judge.withstands_tolerance(trial):
         return f"it fails when its waypoints move by {task.waypoint_tolerance:g} m"
+    return None
+
+
+def _fault_in_wind(problem: Problem, waypoints: Floats) -> str | None:
+    """A wind can make a route unflyable although its fillets fit, as where it veers at a pole."""
+    scenario = problem.judge.evaluator.scenario
+    if scenario.aircraft.wind.speed:
+        try:
+            fly(scenario.aircraft, Route(waypoints), problem.control, scenario.earth)
+        except RouteNotFlyable as error:
+            return f"the wind makes it unflyable ({str(error).rstrip('.')})"
     return None
 
 

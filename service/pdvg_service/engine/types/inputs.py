@@ -66,3 +66,6 @@ class PlanningTask:
     """The stops count among them."""
     waypoint_tolerance: float = 0.0
     """Metres by which each waypoint may move, with the plan still valid and flyable."""
+    start_course: float | None = None
+    """Over the ground, in radians clockwise from the same north as yaw. None leaves it free."""
+    goal_course: float | None = None

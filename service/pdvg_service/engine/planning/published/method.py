@@ -58,6 +58,7 @@ def plan_published(problem: Problem) -> tuple[Trial, tuple[Region, ...]]:
             control.check()
             path = shortest_path(problem.stops, space, control)
             draft = _smoothed(problem, path, flown_through) if path else None
+            draft = draft and problem.courses.joined(draft, space)
         if draft is None or (previous and np.array_equal(draft.points, previous.points)):
             raise no_route(problem, regions, violated)
         trial, previous = flown_along_its_chords(problem, draft), draft

@@ -7,7 +7,9 @@ from contextlib import contextmanager
 import numpy as np
 
 from pdvg_service.engine.planning.corners import simplified
+from pdvg_service.engine.planning.courses import Senses
 from pdvg_service.engine.planning.draft import Draft
+from pdvg_service.engine.planning.first_turn import EITHER
 from pdvg_service.engine.planning.problem import Problem
 from pdvg_service.engine.planning.refined import tuning
 from pdvg_service.engine.planning.refined.diagnosis import near_miss, violated_subjects
@@ -80,7 +82,7 @@ class Attempts:
         """Optimises a path of points. A near miss may be due to where its corners fell, so it is
         tried again with new ones."""
         problem = self.problem
-        outcome = first = self.optimise(_first_guess(problem, path))
+        outcome = first = self.optimise(first_guess(problem, path))
         for turn in tuning.RESPACED_TURNS:
             radius = near_miss(outcome)
             too_long = outcome.trial.flight.length > self.bound * (1 - tuning.ESTIMATE_ERROR)
@@ -88,7 +90,7 @@ class Attempts:
                 break
             fresh = respaced(outcome.trial.draft, radius, turn)
             if not self.exhausted and problem.free_space.covers(fresh.points):
-                outcome = self.optimise(_first_guess(problem, fresh))
+                outcome = self.optimise(first_guess(problem, fresh))
         return outcome if outcome.trial.valid else first
 
     def optimise(self, draft: Draft, length_weight: float = 1.0) -> Outcome:
@@ -121,9 +123,10 @@ class Attempts:
             self.best = plan
 
 
-def _first_guess(problem: Problem, path: Draft) -> Draft:
-    """The path, simplified and made flyable as far as that keeps it in the free space."""
+def first_guess(problem: Problem, path: Draft, senses: Senses = (EITHER, EITHER)) -> Draft:
+    """The path, simplified and made flyable as far as that keeps it in the free space, with turns
+    in the given senses from any courses at its ends."""
     simple = simplified(problem.aircraft, path, tuning.FINEST_TURN)
     flyable = problem.surface.made_flyable(simple)
     inside = (draft for draft in (flyable, simple, path) if problem.free_space.covers(draft.points))
-    return next(inside, flyable)
+    return problem.courses.joined(next(inside, flyable), problem.free_space, senses)

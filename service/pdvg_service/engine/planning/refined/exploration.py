@@ -1,15 +1,16 @@
 """Where the refined method's first guesses come from, and in what order."""
 
 import math
-from itertools import islice, pairwise
+from itertools import islice, pairwise, product
 
 import numpy as np
 import shapely
 
 from pdvg_service.engine.planning.corners import is_well_formed, simplified
 from pdvg_service.engine.planning.draft import FIX, STOP, Draft, leg_lengths
+from pdvg_service.engine.planning.first_turn import LEFT, RIGHT
 from pdvg_service.engine.planning.refined import tuning
-from pdvg_service.engine.planning.refined.attempts import Attempts
+from pdvg_service.engine.planning.refined.attempts import Attempts, first_guess
 from pdvg_service.engine.planning.refined.diagnosis import closed_gap, went_astray
 from pdvg_service.engine.planning.refined.history import History
 from pdvg_service.engine.planning.refined.lattice.proposal import lattice_draft
@@ -42,6 +43,7 @@ class Exploration:
                 self._explore_roadmap(1.0, optimism)
         for scale in tuning.SECOND_LOOK_SCALES[: 1 + (circling < tuning.SLIGHT_CIRCLING)]:
             self._explore_roadmap(scale, gain=tuning.SECOND_LOOK_GAIN)
+        self._explore_other_turns()
         self._explore_lattice()
         if not attempts.best and self._problem.scenario.radars:
             self._explore_last_resorts()
@@ -55,6 +57,7 @@ class Exploration:
 
     def _heading_matters_on(self, draft: Draft) -> bool:
         aircraft = self._problem.aircraft
+        draft = self._problem.courses.held(draft, self._problem.free_space)
         legs = measure_legs(aircraft, simplified(aircraft, draft, tuning.FINEST_TURN).points)
         needs_room = not is_well_formed(legs) or (
             (np.abs(legs.turns) > tuning.SHARP_TURN).any()
@@ -110,6 +113,21 @@ class Exploration:
             if (barrier := closed_gap(outcome)) is not None:
                 barriers = np.concatenate([barriers, [barrier]])
                 paths = self._paths(roadmap, barriers)
+
+    def _explore_other_turns(self) -> None:
+        """The turn from a course is chosen without regard to radars or a clearance, and the
+        optimiser cannot change its sense. So the other sense is tried, where that could pay."""
+        problem, attempts, courses = self._problem, self._attempts, self._problem.courses
+        for path in self._disappointments()[:1] if courses else ():
+            tried = [first_guess(problem, path).points]
+            for senses in product((RIGHT, LEFT), repeat=2):
+                draft = first_guess(problem, path, (senses[0], senses[1]))
+                if attempts.exhausted or any(np.array_equal(draft.points, one) for one in tried):
+                    continue
+                tried.append(draft.points)
+                with attempts.within_work_limits():
+                    if problem.surface.lay(draft.points).flight.length < attempts.bound:
+                        attempts.optimise(draft)
 
     def _explore_lattice(self) -> None:
         """Along the first guesses that disappointed, if the fault may be that the roadmap knows

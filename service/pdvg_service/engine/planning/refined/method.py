@@ -44,7 +44,9 @@ def _search(attempts: Attempts) -> bool:
     problem.control.planner_iterations += 1
     with attempts.within_work_limits():
         direct = problem.surface.made_flyable(problem.direct)
-        attempts.keep(problem.submit(problem.judge.fly(direct)))
+        if problem.courses:
+            direct = problem.courses.joined(direct, problem.free_space)
+        attempts.keep(problem.submit(problem.fly(direct)))
     direct_will_do = attempts.best and len(attempts.best.draft.points) == len(problem.stops)
     if direct_will_do and len(problem.stops) == 2:
         return False
@@ -74,7 +76,7 @@ def _search_backwards(attempts: Attempts) -> None:
     _search(backwards)
     attempts.count = backwards.count
     if backwards.best and backwards.bound < attempts.bound:
-        trial = problem.judge.fly(backwards.best.draft.reversed())
+        trial = problem.fly(backwards.best.draft.reversed())
         attempts.keep(problem.submit(trial))
         if not trial.valid and not attempts.at_iteration_limit:
             attempts.optimise(trial.draft, tuning.POLISH_WEIGHT)

@@ -95,6 +95,21 @@ class Globe(Plane):
                 given[i] = self.given_stops[stop]
         return given
 
+    def offsets_from(self, centre: Floats, points: Floats) -> Floats:
+        offsets = self._plane_about(centre).to_plane(self._chart.to_places(points))
+        return offsets * (1 + self._aircraft.altitude / MEAN_RADIUS)
+
+    def at_offsets(self, centre: Floats, offsets: Floats) -> Floats:
+        over_ground = offsets / (1 + self._aircraft.altitude / MEAN_RADIUS)
+        return self._chart.of_places(self._plane_about(centre).to_places(over_ground))
+
+    def _plane_about(self, centre: Floats) -> Projection:
+        """A stop's place is as an evaluation finds it, since at a pole north depends on that."""
+        stop = self._stop_indices.get(tuple(centre.tolist()))
+        return Projection(
+            self._chart.to_places(centre[None])[0] if stop is None else self._stop_places[stop]
+        )
+
     def length(self, points: Floats) -> float:
         places = self._chart.to_places(points)
         return float(geodesy.between(places[:-1], places[1:])[0].sum())

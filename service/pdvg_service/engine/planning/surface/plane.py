@@ -102,6 +102,14 @@ class Plane:
         """The points in the scenario's own plane."""
         return points
 
+    def offsets_from(self, centre: Floats, points: Floats) -> Floats:
+        """Each point at its distance of flight from a centre, and on its course from there."""
+        return points - centre
+
+    def at_offsets(self, centre: Floats, offsets: Floats) -> Floats:
+        """The inverse of `offsets_from`."""
+        return centre + offsets
+
     def length(self, points: Floats) -> float:
         """The true length of the legs between the points."""
         return float(leg_lengths(points).sum())

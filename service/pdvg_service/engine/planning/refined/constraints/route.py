@@ -8,6 +8,7 @@ from pdvg_service.engine.planning.displacements import SHORTEST_LEG, courses
 from pdvg_service.engine.planning.problem import Problem
 from pdvg_service.engine.planning.refined.constraints.boundary import boundary_constraints
 from pdvg_service.engine.planning.refined.constraints.clearance import clearance_constraints
+from pdvg_service.engine.planning.refined.constraints.courses import course_constraints
 from pdvg_service.engine.planning.refined.constraints.fixes import fix_constraints
 from pdvg_service.engine.planning.refined.constraints.linearised import Constraints
 from pdvg_service.engine.planning.refined.constraints.risk import risk_constraints
@@ -45,7 +46,7 @@ def route_constraints(
             ]
     turns = turn_constraints(problem, trial, keep_senses=keep_senses)
     parts = [risks, turns, *boundary, *fix_constraints(problem, trial), *for_tolerance]
-    return Constraints.joined(parts), drift
+    return Constraints.joined(parts + course_constraints(problem, trial)), drift
 
 
 def _allowing(constraints: Constraints, distance: float, *axes: Floats) -> Constraints:

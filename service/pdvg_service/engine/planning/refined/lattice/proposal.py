@@ -7,7 +7,7 @@ import shapely
 
 from pdvg_service.engine.planning.corners import MAX_TURN, TURN_TOLERANCE, setback
 from pdvg_service.engine.planning.detection_range import DetectionRanges, tabulated
-from pdvg_service.engine.planning.draft import STOP, Draft
+from pdvg_service.engine.planning.draft import FREE, LEAD, Draft
 from pdvg_service.engine.planning.problem import Problem
 from pdvg_service.engine.planning.refined import tuning
 from pdvg_service.engine.planning.refined.lattice.moves import World, is_route_clear
@@ -32,13 +32,15 @@ def lattice_draft(
     effort = 1 + len(ranges.centres) / tuning.RADARS_PER_STATE
     effort += len(world.boundary.ends) / tuning.EDGES_PER_STATE
     states, landmarks = math.ceil(tuning.LATTICE_STATES / effort), _landmarks(problem, step)
+    ends = problem.courses.start, problem.courses.goal
+    headings = [end.drawn_heading if end else math.nan for end in ends]
     for haste, share in tuning.LATTICE_PASSES:
-        lattice = Lattice(landmarks, step, longest, haste, float(bound))
+        lattice = Lattice(landmarks, step, longest, haste, float(bound), *headings)
         most = math.ceil(share * states)
         draft, used = search_lattice(world, lattice, guide, most, problem.control)
         problem.judge.work += tuning.LATTICE_WORK * used / states
         if draft:
-            return _straightened(problem, world, draft.distinct())
+            return _straightened(problem, world, _with_leads(problem, draft.distinct()))
         if used < most or math.isfinite(bound):
             break
     return None
@@ -56,14 +58,22 @@ def _landmarks(problem: Problem, step: float) -> Floats:
     return np.vstack([problem.stops, shapely.get_coordinates(outline)])
 
 
+def _with_leads(problem: Problem, draft: Draft) -> Draft:
+    roles = draft.roles.copy()
+    for end, waypoint in ((problem.courses.start, 1), (problem.courses.goal, -2)):
+        if end and roles[waypoint] == FREE:
+            roles[waypoint] = LEAD
+    return Draft(draft.points, roles)
+
+
 def _straightened(problem: Problem, world: World, draft: Draft) -> Draft:
     """Drops each run of waypoints that the route is still clear without, the longest first."""
     world = world._replace(max_turn=TURN_TOLERANCE * MAX_TURN)
     first = 1
     while first < len(draft.points) - 1:
         problem.control.check()
-        next_stop = first + int(np.argmax(draft.roles[first:] == STOP))
-        for last in range(next_stop, first, -1):
+        next_kept = first + int(np.argmax(draft.roles[first:] != FREE))
+        for last in range(next_kept, first, -1):
             # The corners on either side change, and share their legs with the ones beyond.
             near = np.vstack([draft.points[max(first - 3, 0) : first], draft.points[last:][:3]])
             if is_route_clear(world, near):

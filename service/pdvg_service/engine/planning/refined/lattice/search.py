@@ -86,6 +86,10 @@ class Lattice(NamedTuple):
     """The weight on the distance to go. Above 1, the search is quicker and its route longer."""
     bound: float
     """Metres. No longer route is wanted."""
+    from_start: float
+    """The heading on which the route leads away from the start, or NaN if that is free."""
+    from_goal: float
+    """The same for the goal, looking back along the route."""
 
 
 @by_reference
@@ -149,22 +153,26 @@ def _guide_points(guide: Draft) -> Records:
 @kernel
 def _search(search: _Search, cancelled: Ints) -> int:
     """The state that has reached the goal, if any."""
-    counts, start = search.counts[0], search.stops[0].point
-    for sector in range(_SECTORS):
-        _add(search, _NONE, start, STOP, start, sector * _SECTOR, 0.0, 1, False)
-    _add(
-        search, _NONE, start, STOP, start, cmath.phase(search.stops[1].point - start), 0.0, 1, True
-    )
-    along_edge = _turn_along_edge(search, start, 0.0)
-    for heading in (along_edge, along_edge + math.pi):
-        _add(search, _NONE, start, STOP, start, heading, 0.0, 1, True)
+    counts, start, lattice = search.counts[0], search.stops[0].point, search.lattice
+    if math.isnan(lattice.from_start):
+        for sector in range(_SECTORS):
+            _add(search, _NONE, start, STOP, start, sector * _SECTOR, 0.0, 1, False)
+        along_edge = _turn_along_edge(search, start, 0.0)
+        direct = cmath.phase(search.stops[1].point - start)
+        for heading in (direct, along_edge, along_edge + math.pi):
+            _add(search, _NONE, start, STOP, start, heading, 0.0, 1, True)
+    else:
+        _add(search, _NONE, start, STOP, start, lattice.from_start, 0.0, 1, True)
     while counts.queued and counts.states < len(search.states) and not cancelled[0]:
         index = search.heap.items[0]
         counts.queued, state = pop(search.heap, counts.queued), search.states[index]
         if state.next_stop == len(search.stops):
             return int(index)
         if search.cell_states[state.slot] == index:
-            _fly_to_next_stop(search, index)
+            if state.next_stop + 1 == len(search.stops) and not math.isnan(lattice.from_goal):
+                _intercept_goal_course(search, index)
+            else:
+                _fly_to_next_stop(search, index)
             for k in range(len(_TURNS) + 1):
                 if k < len(_TURNS):
                     turn = _TURNS[k] * _SECTOR
@@ -237,6 +245,30 @@ def _fly_to_next_stop(search: _Search, index: int) -> None:
                 role = FREE if turn != 0.0 else _NO_CORNER
                 parent = _record(search, index, corner, role)
             _add(search, parent, stop, STOP, end, leaving, cost + via_room, following, False)
+
+
+@inner
+def _intercept_goal_course(search: _Search, index: int) -> None:
+    """Holds its heading until that meets the goal's course, and turns there for the goal."""
+    world, state, goal = search.world, search.states[index], search.stops[-1].point
+    course, arrived = search.lattice.from_goal + math.pi, len(search.stops)
+    turn = wrap(course - state.heading)
+    if not _NO_TURN < abs(turn) <= world.max_turn:
+        return
+    # On the axes of the course, position + lead * heading + final * course = goal.
+    offset = (goal - state.position) * unit(-course)
+    lead = -offset.imag / math.sin(turn)
+    final, room = offset.real - lead * math.cos(turn), room_for(world, turn)
+    corner, cost = state.position + lead * unit(state.heading), state.cost + lead + final
+    if (
+        room <= min(lead, final)
+        and _would_keep(search, goal, course, cost, arrived, False)
+        and is_straight_clear(world, corner + room * unit(course), goal)
+        and is_straight_clear(world, state.position, corner - room * unit(state.heading))
+        and is_corner_clear(world, corner, state.heading, turn)
+    ):
+        parent = _record(search, index, corner, FREE)
+        _add(search, parent, goal, STOP, goal, course, cost, arrived, False)
 
 
 @inner

@@ -48,7 +48,7 @@ def optimise(
     A smaller `length_weight` makes its first steps more timid.
     """
     descent, pruned = _Descent(problem, StepControl(length_weight), refine, tolerance), False
-    trial = problem.judge.fly(draft, tolerance)
+    trial = problem.fly(draft, tolerance)
     for iteration in range(tuning.MOST_ITERATIONS):
         problem.control.planner_iterations += 1
         with problem.control.stage("tighten"):
@@ -59,7 +59,7 @@ def optimise(
             following = None if finished else descent.next_draft(trial, step)
         if following is None:
             break
-        trial = problem.judge.fly(following, tolerance)
+        trial = problem.fly(following, tolerance)
     drift_failed = descent.best is None and descent.drift_violates and not pruned
     drift_cost = math.inf if drift_failed else descent.drift_cost
     return Outcome(descent.best or trial, descent.constraints, drift_cost, pruned)

@@ -3,15 +3,15 @@
 import numpy as np
 
 from pdvg_service.engine.planning.corners import MAX_TURN, merged, merged_turns
-from pdvg_service.engine.planning.draft import STOP, Draft, leg_lengths
+from pdvg_service.engine.planning.draft import FIX, FREE, Draft, leg_lengths
 from pdvg_service.engine.planning.problem import Problem
 from pdvg_service.engine.planning.refined import tuning
 from pdvg_service.engine.trajectory.route import measure_legs
 
 
 def thinned(problem: Problem, draft: Draft, count: int) -> Draft:
-    """The draft with `count` waypoints, or with only its stops if there are more of those."""
-    while len(draft.points) > count and (draft.roles != STOP).any():
+    """The draft with `count` waypoints, or with only its stops and leads if they are more."""
+    while len(draft.points) > count and np.isin(draft.roles, (FREE, FIX)).any():
         problem.control.check()
         draft = _less_one(problem, draft)
     return draft
@@ -33,7 +33,7 @@ def _less_one(problem: Problem, draft: Draft) -> Draft:
     edits = [
         (cost, leg, True) for cost, leg in zip(added.tolist(), mergeable.tolist(), strict=True)
     ]
-    for i in np.flatnonzero(draft.roles != STOP).tolist():
+    for i in np.flatnonzero(np.isin(draft.roles, (FREE, FIX))).tolist():
         saved = legs.lengths[i - 1 : i + 1].sum() - leg_lengths(points[[i - 1, i + 1]])[0]
         edits.append((tuning.DROPPING_COST * saved, i, False))
     cheapest = None
