@@ -97,6 +97,7 @@ __all__ = [
     "Radar",
     "RadarHorizon",
     "Region",
+    "Replan",
     "Ring",
     "RiskMeasure",
     "Route",
@@ -145,7 +146,7 @@ if _TYPE_CHECKING:
         save_route,
         save_scenario,
     )
-    from pdvg.results import Budget, Evaluation, MonteCarlo, Plan
+    from pdvg.results import Budget, Evaluation, MonteCarlo, Plan, Replan
 else:
     # Whatever needs gRPC, NumPy or a format's library loads on first use.
     _HOMES = {
@@ -153,7 +154,7 @@ else:
         "Client": "_client",
         "Tls": "_channel",
         "Flight": "files",
-        **dict.fromkeys(("Budget", "Evaluation", "MonteCarlo", "Plan"), "results"),
+        **dict.fromkeys(("Budget", "Evaluation", "MonteCarlo", "Plan", "Replan"), "results"),
         **{name: "files" for name in __all__ if name.islower()},
     }
 

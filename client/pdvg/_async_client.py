@@ -4,16 +4,17 @@ import asyncio
 import inspect
 from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import aclosing, asynccontextmanager
+from functools import partial
 from itertools import starmap
 from typing import Any, Literal, Self, TypeVar, overload
 
 import grpc
 
-from pdvg import _batches, _calls, _requests
+from pdvg import _batches, _calls, _replanning, _requests
 from pdvg._calls import Attempts
 from pdvg._requests import Path, RouteLike
 from pdvg.errors import PdvgError
-from pdvg.results import Budget, Evaluation, MonteCarlo, Plan
+from pdvg.results import Budget, Evaluation, MonteCarlo, Plan, Replan
 from pdvg.v1.navigation_pb2 import Navigation
 from pdvg.v1.planner_service_pb2 import (
     Candidate,
@@ -68,6 +69,29 @@ class AsyncClient(_calls.BaseClient):
         """See `Client.plan_path`."""
         request = _requests.plan(scenario, options, sampling)
         return Plan(await self._unary("PlanPath", self._attempts(request, timeout, request_id)))
+
+    async def replan_path(
+        self,
+        scenario: Scenario,
+        path: Path,
+        *,
+        time_s: float | None = None,
+        options: PlannerOptions | None = None,
+        sampling: Sampling | None = None,
+        timeout: float | None = None,
+        request_id: str | None = None,
+    ) -> Replan:
+        """See `Client.replan_path`."""
+        evaluate = partial(
+            self.evaluate_path, scenario, path, timeout=timeout, request_id=request_id
+        )
+        flown = await evaluate()
+        now = await evaluate(sampling=_replanning.sampling_at(flown, time_s))
+        rest = _replanning.scenario_from(scenario, flown, now)
+        plan = await self.plan_path(
+            rest, options=options, sampling=sampling, timeout=timeout, request_id=request_id
+        )
+        return Replan(plan.message, rest)
 
     def stream_plan_path(
         self,

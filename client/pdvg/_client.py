@@ -11,11 +11,11 @@ from typing import Any, Literal, Self, TypeVar, overload
 
 import grpc
 
-from pdvg import _batches, _calls, _requests
+from pdvg import _batches, _calls, _replanning, _requests
 from pdvg._calls import Attempts
 from pdvg._requests import Path, RouteLike
 from pdvg.errors import PdvgError
-from pdvg.results import Budget, Evaluation, MonteCarlo, Plan
+from pdvg.results import Budget, Evaluation, MonteCarlo, Plan, Replan
 from pdvg.v1.navigation_pb2 import Navigation
 from pdvg.v1.planner_service_pb2 import (
     Candidate,
@@ -76,6 +76,34 @@ class Client(_calls.BaseClient):
         """A short valid route from the scenario's start to its goal, or a `PlanningError`."""
         request = _requests.plan(scenario, options, sampling)
         return Plan(self._unary("PlanPath", self._attempts(request, timeout, request_id)))
+
+    def replan_path(
+        self,
+        scenario: Scenario,
+        path: Path,
+        *,
+        time_s: float | None = None,
+        options: PlannerOptions | None = None,
+        sampling: Sampling | None = None,
+        timeout: float | None = None,
+        request_id: str | None = None,
+    ) -> Replan:
+        """A plan from a time on a flight to the scenario's goal. The default time is its end.
+
+        `path` is the whole flight from its time 0, as `evaluate_path` takes it. The plan starts at
+        its position, course and altitude, with its navigation covariance, and leaves out the via
+        points that it has passed. This makes three calls, and `timeout` is for each.
+        """
+        evaluate = partial(
+            self.evaluate_path, scenario, path, timeout=timeout, request_id=request_id
+        )
+        flown = evaluate()
+        now = evaluate(sampling=_replanning.sampling_at(flown, time_s))
+        rest = _replanning.scenario_from(scenario, flown, now)
+        plan = self.plan_path(
+            rest, options=options, sampling=sampling, timeout=timeout, request_id=request_id
+        )
+        return Replan(plan.message, rest)
 
     def stream_plan_path(
         self,

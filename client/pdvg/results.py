@@ -14,6 +14,7 @@ from pdvg.v1 import budget_pb2, evaluation_pb2, planner_service_pb2
 from pdvg.v1.evaluation_pb2 import Peak, TightestPlace, Violation
 from pdvg.v1.geometry_pb2 import Point, Region
 from pdvg.v1.planner_service_pb2 import Candidate
+from pdvg.v1.scenario_pb2 import Scenario
 from pdvg.v1.trajectory_pb2 import Route
 
 Floats = NDArray[np.float64]
@@ -171,6 +172,15 @@ class Plan(_View):
 
     def __repr__(self) -> str:
         return f"<Plan: {len(self.route.waypoints)} waypoints, {self.evaluation.length_m:.0f} m>"
+
+
+class Replan(Plan):
+    """A plan for the rest of a flight. Its times count from where it begins."""
+
+    def __init__(self, message: planner_service_pb2.PlanPathResponse, scenario: Scenario) -> None:
+        super().__init__(message)
+        self.scenario = scenario
+        """What it was planned for. Use this one to evaluate the plan, or to replan from it."""
 
 
 class Contribution(_View):
