@@ -185,6 +185,17 @@ def test_a_geodesic_that_bends_into_a_zone_is_moved_out(method):
 
 
 @BOTH
+def test_a_geodesic_that_bows_over_a_parallel_with_no_corner_near(method):
+    """In a chart about the middle of this route, the parallel is drawn hollow and juts nowhere."""
+    earth = earth_at(0, 0)
+    stops = named(earth, [[2.99, -8], [2.99, 8], [-60, 8]])
+    scenario = replace(OPEN, no_fly_zones=(lat_lon_box(earth, 3, -20, 6, 20),), earth=earth)
+    found = planned(scenario, stops, method)
+    assert flown_places(scenario, found.waypoints, 20.0)[:, 0].max() <= 3
+    assert found.evaluation.length < sampled(scenario, stops, 600.0).length + 500
+
+
+@BOTH
 def test_stops_on_a_boundary_are_not_blocked(method):
     earth = earth_at(45, 10)
     limits, zone = lat_lon_box(earth, 50, 0, 56, 20, "limits"), lat_lon_box(earth, 52, 8, 57, 12)
@@ -297,6 +308,7 @@ def test_drift_keeps_a_route_further_behind_the_horizon(method):
     found = planned(scenario, stops, method)
     nearest = distances((45, -30), flown_places(scenario, found.waypoints, 1.0)).min()
     assert horizon + 1e3 < nearest < 87e3
+    assert method is REFINED or len(found.candidates) <= 5
     assert found.evaluation.length < 1.01 * round_a_circle(150e3, 85e3, 150e3, np.pi)
 
 

@@ -10,6 +10,7 @@ from pdvg_service.engine.models.cross_sections.pattern import cross_sections
 from pdvg_service.engine.models.radar import slant_range
 from pdvg_service.engine.planning.draft import directions
 from pdvg_service.engine.planning.problem import Problem
+from pdvg_service.engine.planning.shadows import shadow_depths
 from pdvg_service.engine.planning.trial import Trial
 from pdvg_service.engine.types.arrays import Floats
 
@@ -71,7 +72,9 @@ def initial_polygons(problem: Problem) -> list[RadarPolygon]:
         RadarPolygon(
             radar.position[:2],
             bearings,
-            np.full(len(bearings), _ground_range(problem, r, pd, rcs)),
+            np.full(
+                len(bearings), problem.surface.drawn_range(r, _ground_range(problem, r, pd, rcs))
+            ),
         )
         for r, radar in enumerate(exposure.radars)
     ]
@@ -84,7 +87,8 @@ def grow_polygons(
 
     That range can fall short of the aircraft: a banked turn, or the quantile measure, may be to
     blame. So every push also goes past the point that was in violation, and further as the
-    iterations mount: in a null of the pattern, the published range is no guide at all.
+    iterations mount: in a null of the pattern, the published range is no guide at all. No push goes
+    further than it takes for the horizon to hide the aircraft.
     """
     late = np.clip((iteration - _PATIENT_ITERATIONS) / _ITERATIONS_TO_DOUBLE, 0, _MOST_DOUBLINGS)
     growth = 1 + _LEAST_GROWTH * 2**late
@@ -97,12 +101,19 @@ def grow_polygons(
     radars, snapshots = trial.peaks.radars[over], trial.peaks.snapshots[over]
     values = detections_in_turn(exposure, radars, snapshots)
     points = _beside_chords(trial, snapshots["time"])
-    for r, point, sigma, rcs in zip(radars, points, values["pd_sigma"], values["rcs"], strict=True):
+    to_hide = np.full(len(radars), math.inf)
+    if problem.judge.has_horizon:
+        to_hide = -shadow_depths(exposure, radars[None], snapshots)[0]
+    scales = problem.surface.scales(problem.exposure.radars["position"][radars, :2])
+    for r, point, value, further, scale in zip(
+        radars, points, values, to_hide, scales, strict=True
+    ):
         problem.control.check()
         north, east = point - polygons[r].centre
-        pd = max(problem.judge.limit - exposure.multiple * sigma, floor)
+        pd = max(problem.judge.limit - exposure.multiple * value["pd_sigma"], floor)
+        hidden = growth * (math.hypot(north, east) + scale * further)
         distance = max(
-            _ground_range(problem, r, pd, rcs),
+            min(scale * _ground_range(problem, r, pd, value["rcs"]), hidden),
             growth * math.hypot(north, east),
             _LEAST_STANDOFFS * problem.standoff,
         )
@@ -121,5 +132,4 @@ def _beside_chords(trial: Trial, times: Floats) -> Floats:
 def _ground_range(problem: Problem, index: int, pd: float, rcs: float) -> float:
     radar = problem.exposure.radars[index]
     height = radar.position[2] + problem.aircraft.altitude
-    distance = math.sqrt(max(slant_range(radar, pd, rcs) ** 2 - height**2, 0.0))
-    return problem.surface.drawn_range(index, distance)
+    return math.sqrt(max(slant_range(radar, pd, rcs) ** 2 - height**2, 0.0))
