@@ -1,7 +1,8 @@
-"""Redraws the pictures of docs/plots.md, by running that page's own snippets."""
+"""Redraws the manual's pictures by running the snippets of their pages, or of the pages named."""
 
-import os
 import re
+import shutil
+import sys
 import tempfile
 from contextlib import chdir
 from pathlib import Path
@@ -11,6 +12,7 @@ from PIL import Image
 from pdvg_service.server import private_server
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
+PAGES = ("plots", "tutorial")
 SETTINGS = {"backend": "Agg", "savefig.dpi": 110, "savefig.bbox": "tight"}
 
 
@@ -18,15 +20,23 @@ def main() -> None:
     import matplotlib
 
     matplotlib.rcParams.update(SETTINGS)
-    page = (DOCS / "plots.md").read_text(encoding="utf-8")
-    code = "\n".join(re.findall(r"^```python\n(.*?)^```", page, re.MULTILINE | re.DOTALL))
     (DOCS / "images").mkdir(exist_ok=True)
-    with private_server() as address, tempfile.TemporaryDirectory() as folder, chdir(folder):
+    with private_server() as address:
+        for page in sys.argv[1:] or PAGES:
+            redraw(page, address)
+
+
+def redraw(page: str, address: str) -> None:
+    text = (DOCS / f"{page}.md").read_text(encoding="utf-8")
+    code = "\n".join(re.findall(r"^```python\n(.*?)^```", text, re.MULTILINE | re.DOTALL))
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        if (files := DOCS.parent / "examples" / page).is_dir():
+            shutil.copytree(files, folder, dirs_exist_ok=True)
         exec(code.replace("127.0.0.1:50051", address), {})
-        for name in sorted(os.listdir()):
-            with Image.open(name) as image:
+        for picture in sorted(Path().glob("*.png")):
+            with Image.open(picture) as image:
                 small = image.convert("RGB").quantize(256, dither=Image.Dither.NONE)
-            small.save(target := DOCS / "images" / name, optimize=True)
+            small.save(target := DOCS / "images" / picture.name, optimize=True)
             print(f"{target}: {target.stat().st_size // 1000} kB")
 
 

@@ -68,6 +68,7 @@ __all__ = [
     "DeadlineExceededError",
     "DetectionLimit",
     "DetectionRange",
+    "Draft",
     "EarthModel",
     "ErrorSource",
     "Evaluation",
@@ -116,6 +117,7 @@ __all__ = [
     "WarningKind",
     "Wind",
     "example_names",
+    "init_scenario",
     "load_example",
     "load_flight",
     "load_path",
@@ -134,8 +136,10 @@ if _TYPE_CHECKING:
     from pdvg._channel import Tls
     from pdvg._client import Client
     from pdvg.files import (
+        Draft,
         Flight,
         example_names,
+        init_scenario,
         load_example,
         load_flight,
         load_path,
@@ -153,8 +157,8 @@ else:
         "AsyncClient": "_async_client",
         "Client": "_client",
         "Tls": "_channel",
-        "Flight": "files",
         **dict.fromkeys(("Budget", "Evaluation", "MonteCarlo", "Plan", "Replan"), "results"),
+        **dict.fromkeys(("Draft", "Flight"), "files"),
         **{name: "files" for name in __all__ if name.islower()},
     }
 

@@ -1,10 +1,12 @@
 """A user's own files, from the command line to a verdict."""
 
+import csv
 import re
 import shutil
 from pathlib import Path
 
 import pytest
+from pyproj import Geod
 
 import pdvg
 from tests.client.files import missions
@@ -99,14 +101,14 @@ def test_the_flags_for_reading_reach_every_command(cli):
         ("evaluate scenario.yaml fenced.plan --ground-altitude nan", "must be a number"),
         ("evaluate scenario.yaml fenced.plan --choose other", "no path called 'other'"),
         ("budget scenario.yaml --choose a", "no use without a ROUTE"),
-        ("plan fenced.plan", "this is a QGroundControl mission, not a scenario"),
+        ("plan fenced.plan", "this is a QGroundControl mission, not a scenario. `pdvg init"),
         ("plan out-and-back.waypoints", "this is a QGC WPL mission, not a scenario"),
-        ("validate zones.geojson", "this is a GeoJSON file, not a scenario"),
+        ("validate zones.geojson", "this is a GeoJSON file, not a scenario. `pdvg init --zones`"),
         ("evaluate fr24-style.kml scenario.yaml", "this is a KML file, not a scenario"),
         ("plan dup-time.gpx", "this is a GPX file, not a scenario"),
-        ("plan radars.csv", "this is a table, not a scenario"),
+        ("plan radars.csv", "this is a table, not a scenario. `pdvg init --radars`"),
         ("evaluate around.json hop.json", "this is a path, not a scenario"),
-        ("evaluate scenario.yaml zones.geojson", "only polygons"),
+        ("evaluate scenario.yaml zones.geojson", "only polygons; `pdvg init --zones`"),
     ],
 )
 def test_mistakes_are_called_what_they_are(cli, line, words):
@@ -179,6 +181,27 @@ def test_a_files_own_altitude_and_speed_are_shown(cli):
     assert "Altitude" not in cli("evaluate scenario.yaml r.csv --level").out
 
 
+def test_the_time_series_holds_the_clearance(cli):
+    with open("scenario.yaml", "a") as scenario:
+        scenario.write("clearance: {margin_m: 50}\n")
+    cli("evaluate scenario.yaml fenced.plan --sample-at 40 --sample-at 60 -o series.csv")
+    first = next(csv.DictReader(Path("series.csv").read_text().splitlines()))
+    to_the_circle = Geod(ellps="WGS84").inv(-20.5, 44.5, -20.468563, 44.5)[2] - 500
+    assert float(first["clearance_m"]) == pytest.approx(to_the_circle - 40 * 25, abs=0.01)
+    assert float(first["clearance_required_m"]) == 50
+    assert "not used" not in cli("evaluate scenario.yaml series.csv").err
+
+
+def test_a_report_on_wgs84_lists_true_legs(cli):
+    with open("scenario.yaml", "a") as scenario:
+        scenario.write("earth: EARTH_MODEL_WGS84\n")
+    Path("r.csv").write_text("lat,lon\n60,10\n60.5,10\n")
+    assert cli("evaluate scenario.yaml r.csv --report r.html").code == 0
+    page, length = Path("r.html").read_text(), Geod(ellps="WGS84").inv(10, 60, 10, 60.5)[2]
+    assert f"<td>{length / 1000:.3f}</td><td>0.0</td>" in page
+    assert "legs are geodesics" in page and "flat earth" not in page
+
+
 def test_stated_noise_smooths_a_log(cli):
     rows = (f"{t},{3 * (-1) ** t},{25 * t}" for t in range(60))
     Path("t.csv").write_text("\n".join(["time_s,north_m,east_m", *rows]))
@@ -190,3 +213,15 @@ def test_stated_noise_smooths_a_log(cli):
 
 def test_the_schema_is_printed(local):
     assert local("schema").out == pdvg.files.scenario_schema()
+
+
+def test_init_says_what_is_left_to_do(local):
+    line = "init mine.yaml --mission fenced.plan --zones zones.geojson --radars radars.csv"
+    ran = local(line)
+    assert ran.code == 0 and "Wrote mine.yaml: 2 radars, 2 no-fly zones" in ran.out
+    assert "a barometric altimeter" in ran.out and "You must fill in:\n  line " in ran.out
+    assert ran.out.endswith("Then: pdvg evaluate mine.yaml fenced.plan --report report.html\n")
+    assert "replace FILL_IN" in local("validate mine.yaml").err
+    assert "--force" in local(line).err
+    assert "fill in" not in local(f"{line} --force --radar-range 9000").out
+    assert local("validate mine.yaml").code == 0

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -11,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.docs.pages import PAGES, blocks, page_id
+from tests.docs.pages import PAGES, ROOT, blocks, page_id
 from tests.servers import clean_environment
 
 RUN = ("python", "sh")
@@ -45,6 +46,8 @@ def run_page(page, server, folder):
         # Spares each command the start of a server of its own.
         environment["PDVG_SERVER"] = server.address
     (work := folder / "work").mkdir()
+    if (files := ROOT / "examples" / page.stem).is_dir():  # The page's reader works in a copy.
+        shutil.copytree(files, work, dirs_exist_ok=True)
     with (folder / "output").open("w") as output:
         process = subprocess.Popen(
             [sys.executable, "-P", Path(__file__).with_name("run_blocks.py")],

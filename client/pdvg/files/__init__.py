@@ -4,6 +4,7 @@ A file that cannot be read or written is a `pdvg.FileError`, and anything in it 
 honoured a `pdvg.FileWarning`. Every file is written whole or not at all.
 """
 
+from pdvg.files._draft.api import Draft, init_scenario
 from pdvg.files._paths.api import Flight, load_flight, load_path, save_route
 from pdvg.files._results import load_result, save_csv, save_result
 from pdvg.files._scenarios import (
@@ -16,9 +17,11 @@ from pdvg.files._scenarios import (
 )
 
 __all__ = [
+    "Draft",
     "Flight",
     "example_names",
     "example_text",
+    "init_scenario",
     "load_example",
     "load_flight",
     "load_path",

@@ -15,30 +15,22 @@ Finder = Callable[[Keys], list[Spot] | None]
 
 
 def located(error: InvalidRequestError, source: Source, find: Finder) -> InvalidRequestError:
-    """The same error, in which a fault that several fields of the file share is told once."""
-    faults: dict[tuple[str, str], list[tuple[str, list[Spot] | None]]] = {}
-    for path, problem in error.fields:
-        # A streaming call wraps its request in another message.
-        spots = find(_keys(path.removeprefix("request.")))
-        field = path if spots is None else re.sub(r"\[\d+\]", "", path.removeprefix("request."))
-        faults.setdefault((field, problem), []).append((path.removeprefix("request."), spots))
-    if all(spots is None for places in faults.values() for _, spots in places):
-        return error
-    fields = []
-    for (field, problem), places in faults.items():
-        if places[0][1] is None:
-            fields.append((field, problem))
-            continue
-        spots = [spot for _, found in places for spot in found or ()]
-        if leg := _LEG.search(problem):
-            ends = [find(("route", "waypoints", int(index))) for index in leg.groups()]
-            spots = [spot for found in ends for spot in found or ()]
-            fields.append((source.place(spots), _LEG.sub(" here", problem)))
+    """The same error, in which a fault that several entries of a list share is told once."""
+    elsewhere = []
+    paths_by_fault: dict[tuple[str, str], list[str]] = {}
+    for wrapped_path, problem in error.fields:
+        path = wrapped_path.removeprefix("request.")  # A streaming call wraps its request.
+        if find(_keys(path)) is None:
+            elsewhere.append((wrapped_path, problem))
         else:
-            is_exact = len(places) == 1 and field.startswith("scenario")
-            fields.append(
-                (f"{source.place(spots)}: {places[0][0] if is_exact else field}", problem)
-            )
+            paths_by_fault.setdefault((_without_indices(path), problem), []).append(path)
+    if not paths_by_fault:
+        return error
+    fields = [
+        _located_fault(source, find, paths, problem)
+        for (_, problem), paths in paths_by_fault.items()
+    ]
+    fields += elsewhere
     return type(error)(
         "; ".join(f"{where}: {problem}" for where, problem in fields),
         reason=error.reason,
@@ -46,6 +38,22 @@ def located(error: InvalidRequestError, source: Source, find: Finder) -> Invalid
         subjects=error.subjects,
         omitted_fields=error.omitted_fields,
     )
+
+
+def _located_fault(source: Source, find: Finder, paths: list[str], problem: str) -> tuple[str, str]:
+    def place(paths: list[str]) -> str:
+        return source.place([spot for path in paths for spot in find(_keys(path)) or ()])
+
+    if leg := _LEG.search(problem):
+        ends = [f"route.waypoints[{index}]" for index in leg.groups()]
+        return place(ends), _LEG.sub(" here", problem)
+    # A path's indices are not its file's, since samples are dropped and corners added.
+    keeps_indices = len(paths) == 1 and paths[0].startswith("scenario")
+    return f"{place(paths)}: {paths[0] if keeps_indices else _without_indices(paths[0])}", problem
+
+
+def _without_indices(path: str) -> str:
+    return re.sub(r"\[\d+\]", "", path)
 
 
 def _keys(path: str) -> Keys:

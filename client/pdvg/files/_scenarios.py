@@ -9,6 +9,7 @@ from pdvg.files._documents import formats, messages
 from pdvg.files._documents.scalars import nearest
 from pdvg.files._documents.tree import Document, Keys
 from pdvg.files._io.input import MIB, FilePath, Source, Spot, shown
+from pdvg.files._kinds import Kind
 from pdvg.files._located import located
 from pdvg.files._results import RESPONSES
 from pdvg.v1.scenario_pb2 import Scenario
@@ -19,6 +20,13 @@ _SCHEMA = Path(__file__).parent.parent / "v1" / "scenario.schema.json"
 _MAX_BYTES = 32 * MIB
 
 _PATH = "A path comes after the scenario: `pdvg evaluate SCENARIO PATH`"
+_FROM_ZONES = "`pdvg init --zones` starts one from its polygons"
+_REMEDIES = {
+    **dict.fromkeys((Kind.PLAN, Kind.WPL), f"`pdvg init --mission` starts one from it. {_PATH}"),
+    **dict.fromkeys((Kind.GEOJSON, Kind.KML), f"{_FROM_ZONES}. {_PATH}"),
+    **dict.fromkeys((Kind.GPX, Kind.IGC, Kind.DATAFLASH), _PATH),
+    Kind.POINT_LIST: _FROM_ZONES,
+}
 
 
 @dataclass(frozen=True)
@@ -81,12 +89,14 @@ def load_example(name: str) -> Scenario:
 
 def _scenario(source: Source) -> ScenarioFile:
     if kind := _kinds.of_text(source):
-        raise _wrong_kind(source, kind.value, _PATH)
+        raise _wrong_kind(source, kind.value, _REMEDIES[kind])
     if source.extension in (".csv", ".tsv") and not _kinds.reads_as_document(source):
-        raise _wrong_kind(source, "a table", _PATH)
+        raise _wrong_kind(
+            source, "a table", f"`pdvg init --radars` reads a list of radars. {_PATH}"
+        )
     document = formats.parse(source)
     if kind := _kinds.of_document(document):
-        raise _wrong_kind(source, kind.value, _PATH)
+        raise _wrong_kind(source, kind.value, _REMEDIES[kind])
     best = messages.best_fit(document, (Scenario, Route, Trajectory, *RESPONSES))
     if best not in (Scenario, None):
         raise _wrong_kind(

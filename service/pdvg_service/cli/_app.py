@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import click
 
 import pdvg
-from pdvg_service.cli import _analyse, _compare, _operate, _scenarios
+from pdvg_service.cli import _analyse, _compare, _init, _operate, _scenarios
 from pdvg_service.cli._exit import Exit, Failure, explain
 from pdvg_service.cli._terminal import complain, tell
 
@@ -16,6 +16,11 @@ _EPILOG = """\b
 Start with:
   pdvg example corridor-tactical > scenario.json
   pdvg plan scenario.json --report plan.html
+
+\b
+Or from your own files:
+  pdvg init mine.yaml --mission my.plan --zones zones.geojson --radars radars.csv
+  pdvg evaluate mine.yaml my.plan --report report.html
 
 \b
 Exit codes:
@@ -34,6 +39,7 @@ class _Group(click.Group):
     "pdvg",
     cls=_Group,
     commands=[
+        _init.init,
         _analyse.plan,
         _analyse.evaluate,
         _analyse.budget,

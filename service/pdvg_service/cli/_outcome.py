@@ -35,6 +35,10 @@ class Outcome:
         return list(dict.fromkeys(messages)) + [_VERDICT_IS_NOMINAL] * self.has_true_navigation
 
     @property
+    def is_round(self) -> bool:
+        return self.scenario.earth == pdvg.EarthModel.EARTH_MODEL_WGS84
+
+    @property
     def threshold(self) -> float:
         return threshold(self.scenario)
 

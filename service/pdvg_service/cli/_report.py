@@ -38,6 +38,7 @@ class Section:
     summary: Summary
     pictures: list[Picture]
     small_map: Picture | None
+    is_round: bool
 
 
 def section(
@@ -71,7 +72,7 @@ def section(
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         draw = partial(plot.route_map, scenario, shown.plan, candidates=False, ellipses=False)
         small = _picture("Map", draw, (5.6, 5.2)) if small_map else None
-        return Section(summary, list(_pictures(shown)), small)
+        return Section(summary, list(_pictures(shown)), small, outcome.is_round)
 
 
 def _pictures(outcome: Outcome) -> Iterator[Picture]:

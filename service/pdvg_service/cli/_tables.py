@@ -1,6 +1,7 @@
 """The tables of a summary, as text, and the way that quantities are written."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -76,7 +77,7 @@ def waypoints(outcome: Outcome) -> Table:
     if isinstance(outcome.path, pdvg.Trajectory):
         return _states(outcome.evaluation, plane)
     points = plane_points(outcome.path.waypoints, plane)
-    legs = np.diff(points, axis=0)
+    legs = _geodesic_legs(points, plane) if plane and outcome.is_round else np.diff(points, axis=0)
     columns = {
         "#": [str(number) for number in range(1, len(points) + 1)],
         **_position_columns(points, plane),
@@ -87,6 +88,13 @@ def waypoints(outcome: Outcome) -> Table:
     }
     given = {name: column for name, column in columns.items() if column}
     return _of_columns("Waypoints", given, terminal_rows=40 if outcome.plan else 0)
+
+
+def _geodesic_legs(points: Floats, plane: Plane) -> Floats:
+    """Each leg as north and east from its own start, which gives its true length and course."""
+    degrees = np.column_stack(plane.to_geodetic(*points.T))
+    legs = [Plane(*start).to_plane(*end) for start, end in pairwise(degrees)]
+    return np.array(legs).reshape(-1, 2)
 
 
 def _course(north: float, east: float) -> str:

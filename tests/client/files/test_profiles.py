@@ -1,6 +1,11 @@
 """A route's altitudes and speeds: from each format's frames, and out to each format and back."""
 
+import json
+import math
+from itertools import pairwise
+
 import numpy as np
+import pyproj
 import pytest
 from pymavlink import mavwp
 
@@ -25,11 +30,12 @@ from tests.client.files.missions import (
     plan,
     wpl,
 )
-from tests.client.files.support import CASES, degrees, load_noting, refusal, route
+from tests.client.files.support import CASES, degrees, load_noting, refusal, route, scenario
 from tests.client.files.test_route_writing import gdal
 
 A, B, C, D = HOME, at(0, 3000), at(3000, 3000), at(3000, 0)
 ABOVE_HOME, ABOVE_TERRAIN = 3, 10
+GEOD = pyproj.Geod(ellps="WGS84")
 
 # Home is at 12 m.
 ALTITUDES = {
@@ -213,3 +219,76 @@ def test_uneven_columns_are_not_written(tmp_path):
     uneven = climbing()
     del uneven.speeds_mps[0]
     assert "3 speeds_mps for 4" in refusal(pdvg.save_route, uneven, tmp_path / "r.kml", airframe())
+
+
+LONG = {
+    "north": [(60, -30), (61, -10), (55, -9)],
+    "across the equator": [(-20, -40), (20, -10)],
+    "across the antimeridian": [(50, 170), (52, -165)],
+    "past the pole": [(85, 10), (86, -171)],
+    "over the pole": [(85, 10), (86, -170)],
+}
+
+
+def on_wgs84(places):
+    where = scenario(places[0])
+    where.earth = pdvg.EarthModel.EARTH_MODEL_WGS84
+    long = route(places)
+    long.altitudes_m.extend(1000.0 * number for number in range(1, len(places) + 1))
+    return long, where
+
+
+def metres_off(places, latitude, longitude):
+    """From the point of the nearest leg that is as far from its start, by pyproj."""
+    best = math.inf
+    for (lat1, lon1), (lat2, lon2) in pairwise(places):
+        bearing, _, length = GEOD.inv(lon1, lat1, lon2, lat2)
+        along = min(GEOD.inv(lon1, lat1, longitude, latitude)[2], length)
+        best = min(
+            best, GEOD.inv(*GEOD.fwd(lon1, lat1, bearing, along)[:2], longitude, latitude)[2]
+        )
+    return best
+
+
+@pytest.mark.parametrize("name", LONG)
+def test_geojson_follows_the_geodesics(tmp_path, name):
+    long, where = on_wgs84(LONG[name])
+    pdvg.save_route(long, path := tmp_path / "r.geojson", where)
+    geometry = json.loads(path.read_text())["features"][0]["geometry"]
+    parts = geometry["coordinates"] if "Multi" in geometry["type"] else [geometry["coordinates"]]
+    drawn = [
+        start + (end - start) * fraction
+        for part in map(np.array, parts)
+        for start, end in pairwise(part)
+        for fraction in (0.1, 0.3, 0.5, 0.7, 0.9)
+    ]
+    assert max(metres_off(LONG[name], latitude, longitude) for longitude, latitude in drawn) < 10
+
+
+@pytest.mark.parametrize("extension", ["geojson", "kml", "gpx", "plan"])
+@pytest.mark.parametrize("name", LONG)
+def test_a_drawn_geodesic_reads_back_as_its_waypoints(tmp_path, name, extension):
+    long, where = on_wgs84(LONG[name])
+    pdvg.save_route(long, path := tmp_path / f"r.{extension}", where)
+    loaded = pdvg.load_path(path, where)
+    np.testing.assert_allclose(degrees(loaded), LONG[name], rtol=0, atol=1e-9)
+    assert loaded.altitudes_m == long.altitudes_m
+
+
+def test_kml_does_not_sag_between_its_points(tmp_path):
+    long, where = on_wgs84([(0, 0), (0, 10)])
+    pdvg.save_route(long, path := tmp_path / "r.kml", where)
+    longitude, _, altitude = gdal(path)[0].T
+    assert (np.radians(np.diff(longitude)).max() ** 2 / 8) * 6_378_137 < 10
+    np.testing.assert_allclose(altitude, 1000 + 100 * longitude, atol=0.001)
+
+
+def test_an_edited_line_keeps_its_edit(tmp_path):
+    _, where = on_wgs84(LONG["north"])
+    pdvg.save_route(route(LONG["north"]), path := tmp_path / "r.geojson", where)
+    tree = json.loads(path.read_text())
+    line = tree["features"][0]["geometry"]["coordinates"]
+    line[5][1] += 0.01
+    path.write_text(json.dumps(tree))
+    loaded, said = load_noting(path, where)
+    assert degrees(loaded) == [(b, a) for a, b in line] and "has been edited" in said

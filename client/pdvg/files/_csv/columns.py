@@ -84,7 +84,8 @@ _ALTITUDE_LIKE = re.compile(r"alt|height|elev|amsl|agl|flightlevel|^(fl|z|zm|fee
 _MESSAGE_PREFIX = re.compile(r"^[A-Z][A-Z0-9_]+(\[\d\])?\.(?=[A-Za-z])")
 # The columns that follow the trajectory in a written time series.
 _RESULT = re.compile(
-    r"(pd|risk|rcsm2|gpsdenied|specificforce|angularrate|[a-z]+sigma).*|groundspeedmps|courserad"
+    r"(pd|risk|rcsm2|gpsdenied|specificforce|angularrate|[a-z]+sigma).*"
+    r"|groundspeedmps|courserad|clearance(required)?m"
 )
 
 

@@ -62,6 +62,8 @@ def evaluation(result: Evaluation) -> Columns:
     for axis, name in enumerate(_POSE_SIGMAS):
         columns.append((name, [math.sqrt(max(variance, 0)) for variance in pose[7 * axis :: 36]]))
     columns.append(("gps_denied", [int(denied) for denied in result.covariance.gps_denied]))
+    columns.append(("clearance_m", result.clearance.distance_m))
+    columns.append(("clearance_required_m", result.clearance.required_m))
     return columns + _per_radar(result.detections, ("pd", "pd_sigma", "risk", "rcs_m2"))
 
 

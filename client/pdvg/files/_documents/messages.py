@@ -14,7 +14,7 @@ from google.protobuf.message import Message
 from pdvg._protobuf import is_repeated
 from pdvg.errors import FileError
 from pdvg.files._documents.scalars import Mismatch, convert, expected, is_null, nearest
-from pdvg.files._documents.tree import Document, Pairs, Position
+from pdvg.files._documents.tree import Document, Pairs, Plain, Position
 from pdvg.files._io.input import shown
 
 _MOST_PROBLEMS = 30
@@ -61,6 +61,8 @@ class _TooManyProblems(Exception):
 class _Reader:
     def __init__(self) -> None:
         self.problems: list[tuple[Position, str, str]] = []
+        # A YAML alias is the same object as its anchor, whose mistake is told only once.
+        self._refused: set[int] = set()
 
     def _note(self, position: Position, path: str, problem: object) -> None:
         self.problems.append((position, path, str(problem)))
@@ -106,11 +108,13 @@ class _Reader:
             child = getattr(message, field.name)
             child.SetInParent()
             self.message(child, node, path, position)
-        else:
+        elif id(node) not in self._refused:
             try:
                 setattr(message, field.name, convert(field, node))
             except Mismatch as mismatch:
                 self._note(position, path, mismatch)
+                if isinstance(node, Plain):
+                    self._refused.add(id(node))
 
     def _list(self, target: Any, field: Any, node: Any, path: str, position: Position) -> None:
         if type(node) is not list:

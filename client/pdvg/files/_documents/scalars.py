@@ -9,6 +9,9 @@ from google.protobuf.descriptor import FieldDescriptor
 from pdvg.files._documents.tree import Pairs, Plain
 from pdvg.files._io.input import shown
 
+FILL_IN = "FILL_IN"
+"""What `pdvg init` writes for a value that only the user knows."""
+
 _DIGITS = r"[0-9]+(?:_[0-9]+)*"
 _NUMBER = re.compile(rf"[-+]?(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+]?[0-9]+)?")
 _NOT_FINITE = re.compile(r"([-+]?)\.?(inf|infinity|nan)", re.IGNORECASE)
@@ -71,6 +74,8 @@ def _number(node: Any) -> float:
     if not isinstance(node, str):
         raise expected("a number", node)
     text = node.strip()
+    if text == FILL_IN:
+        raise Mismatch(f"replace {FILL_IN} with a number")
     if _NUMBER.fullmatch(text):
         return float(text)
     if special := _NOT_FINITE.fullmatch(text):

@@ -42,6 +42,11 @@ def dump(value: Any) -> bytes:
     return text.encode()
 
 
+def quoted(text: str) -> str:
+    """As a scalar on one line that no YAML reader takes for anything but this text."""
+    return yaml.safe_dump(text, default_style='"', width=2**30, allow_unicode=True).rstrip("\n")
+
+
 class _Dumper(yaml.SafeDumper):
     """Quotes all text but plain words, so that YAML 1.1 and 1.2 readers agree on it."""
 

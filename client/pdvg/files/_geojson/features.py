@@ -50,7 +50,7 @@ class Geometry:
     def polygons(self) -> list[list[list[Place]]]:
         """Each as its outline, then its holes."""
         return [
-            [self._positions(*ring) for ring in _entries(self.document, keys, node)]
+            [self._ring(*ring) for ring in _entries(self.document, keys, node)]
             for keys, node in self._parts()
         ]
 
@@ -58,6 +58,18 @@ class Geometry:
         if self.is_multi:
             return _entries(self.document, self.keys, self.coordinates)
         return [(self.keys, self.coordinates)]
+
+    def _ring(self, keys: Keys, node: Any) -> list[Place]:
+        ring = self._positions(keys, node)
+        for index, (a, b) in enumerate(zip(node, [*node[1:], *node[:1]], strict=True)):
+            if abs(b[0] - a[0]) > 180:
+                raise self.document.source.error(
+                    "the edge from here spans over 180° of longitude, which by RFC 7946 is the "
+                    "long way round; cut the polygon at the antimeridian or, if that way is meant, "
+                    "add a vertex on it",
+                    ring[index].spot,
+                )
+        return ring
 
     def _positions(self, keys: Keys, node: Any) -> list[Place]:
         return [self._position(*entry) for entry in _entries(self.document, keys, node)]

@@ -46,7 +46,7 @@ def read(document: Document, options: Options) -> Reading:
         refuse_choice(source, options, len(points))
         path = _of_points(source, points)
     else:
-        hint = ", only polygons" if unused else ""
+        hint = ", only polygons; `pdvg init --zones` puts those in a scenario" if unused else ""
         raise source.error(f"holds no LineString{hint}")
     note_unused(source, unused)
     places = _described(source, options, path, is_line=bool(lines))

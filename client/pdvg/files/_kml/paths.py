@@ -66,9 +66,10 @@ def read(source: Source, root: Element, options: Options) -> Reading:
 def _nothing_to_fly(found: list[Geometry], features: list[str]) -> str:
     others = {_UNUSED[one.element.tag] for one in found} - {"lines", "tracks", "points"}
     only = sorted({*others, *features})
+    hint = "; `pdvg init --zones` puts polygons in a scenario" if "polygons" in only else ""
     if not only:
         return "holds no waypoints: no Placemark has a LineString, a Track or a Point with any"
-    return f"holds no Placemark with a LineString, only {' and '.join(only)}"
+    return f"holds no Placemark with a LineString, only {' and '.join(only)}{hint}"
 
 
 def _candidates(found: list[Geometry]) -> tuple[list[_Path], list[list[_Part]]]:

@@ -9,7 +9,7 @@ from pdvg._geodesy import Plane, is_geodetic, is_planar, scenario_origin
 from pdvg.files._io.input import Source, warn
 from pdvg.files._paths.places import Place
 from pdvg.v1.geometry_pb2 import Point
-from pdvg.v1.scenario_pb2 import Scenario
+from pdvg.v1.scenario_pb2 import EarthModel, Scenario
 from pdvg.v1.trajectory_pb2 import Route, Trajectory
 
 Floats = NDArray[np.float64]
@@ -28,8 +28,7 @@ def plane_of(scenario: Scenario | None) -> Plane | None:
 
 
 def is_round(scenario: Scenario | None) -> bool:
-    """The contract has only the flat earth."""
-    return False
+    return scenario is not None and scenario.earth == EarthModel.EARTH_MODEL_WGS84
 
 
 def settle(

@@ -59,7 +59,7 @@ def _read_text(source: Source, kind: Kind, options: Options) -> Reading:
 
         return _igc.read(source, options)
     if kind is Kind.POINT_LIST:
-        raise source.error(f"this is {kind.value}, not a path")
+        raise source.error(f"this is {kind.value}, not a path; `pdvg init --zones` reads it")
     from pdvg.files._io import xml_text
 
     if kind is Kind.GPX:
