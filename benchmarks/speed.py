@@ -1,92 +1,143 @@
 """Every speed figure, against the baseline B of the same run: `make bench`."""
 
-import json
+import argparse
+import math
 import subprocess
 import sys
+import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
-from pathlib import Path
 from statistics import median
-
-import numpy as np
-from google.protobuf.json_format import ParseDict
+from typing import Any
 
 import pdvg
+from benchmarks import speed_cases as cases
 from benchmarks.baseline import Baseline
-from pdvg.v1.planner_service_pb2 import EvaluatePathRequest
-from pdvg_service.api import prepare_evaluation
+from benchmarks.speed_cases import REFERENCE, ROUTE, SCENARIO
+from pdvg.v1.planner_service_pb2 import EvaluatePathRequest, EvaluateRoutesRequest
+from pdvg_service.api import Job, prepare_evaluation, prepare_routes
 from pdvg_service.engine.models.navigation import TACTICAL_IMU, Navigation
 from pdvg_service.engine.types.control import Control
-from tests.servers import ServerProcess
+from pdvg_service.server import planner
+from tests.servers import ServerProcess, clean_environment
 
-ROOT = Path(__file__).parent.parent
-NAME = "corridor-tactical"
-SCENARIO = pdvg.load_example(NAME)
-REFERENCE = json.loads((ROOT / "tests" / "reference" / f"{NAME}.json").read_text())
-ROUTE = ParseDict(REFERENCE["route"], pdvg.Route())
-THROUGHPUT_CALLS = 200
+Call = Callable[[], object]
 
 
-def timed(call: Callable[[], object], repeats: int) -> float:
-    """The median in seconds, after one call to warm up."""
+def report(what: str, measured: str) -> None:
+    print(f"| {what} | {measured} |", flush=True)
+
+
+def seconds_of(call: Call) -> float:
+    start = time.perf_counter()
     call()
-    seconds = []
-    for _ in range(repeats):
-        start = time.perf_counter()
+    return time.perf_counter() - start
+
+
+class Bench:
+    """The rows that need a server. `effort` scales every count of repeats."""
+
+    def __init__(self, client: pdvg.Client, effort: float) -> None:
+        self.client, self.effort = client, effort
+        each_second = pdvg.Sampling(interval_s=1, include_imu=True)
+        flight = client.evaluate_path(SCENARIO, ROUTE, sampling=each_second)
+        baseline = Baseline(Navigation(TACTICAL_IMU), flight)
+        self.b = median(baseline.seconds() for _ in range(self.count(5)))
+
+    def count(self, repeats: int) -> int:
+        return math.ceil(self.effort * repeats)
+
+    def timed(self, call: Call, repeats: int) -> float:
+        """The median in seconds, after one call to warm up."""
         call()
-        seconds.append(time.perf_counter() - start)
-    return median(seconds)
+        return median(seconds_of(call) for _ in range(self.count(repeats)))
+
+    def ratio(self, call: Call, other: Call, repeats: int) -> float:
+        """The median of one's time over the other's, taken in turns."""
+        other()
+        return median(seconds_of(call) / seconds_of(other) for _ in range(self.count(repeats)))
+
+    def report_time(self, what: str, seconds: float) -> None:
+        if seconds < self.b / 2:
+            report(what, f"{1e3 * seconds:.1f} ms, B / {self.b / seconds:.1f}")
+        else:
+            report(what, f"{seconds:.2f} s, {seconds / self.b:.2f} B")
+
+    def row(self, what: str, call: Call, repeats: int) -> None:
+        self.report_time(what, self.timed(call, repeats))
+
+    def evaluation(self, scenario: pdvg.Scenario) -> Call:
+        return partial(self.client.evaluate_path, scenario, ROUTE)
+
+    def batch(self, routes: list[pdvg.Route]) -> Call:
+        """As one call, and so on one worker."""
+        return partial(self.client.evaluate_routes, SCENARIO, routes, batch_size=len(routes))
+
+    def evaluations(self, routes: list[pdvg.Route]) -> None:
+        plain = self.evaluation(SCENARIO)
+        self.row("`EvaluatePath`", plain, 200)
+        each = self.timed(self.batch(routes), 7) / len(routes)
+        self.report_time(f"`EvaluateRoutes`, for each of {len(routes)} unlike routes", each)
+        round_earth = self.evaluation(cases.on_wgs84())
+        self.row("`EvaluatePath` on WGS 84, with an altimeter bias", round_earth, 30)
+        slower = self.ratio(self.evaluation(cases.nonlinear()), plain, 50)
+        report("`EvaluatePath` by the nonlinear measure", f"{slower:.2f} times the linear one")
+        for stated, words in ((True, "stated"), (False, "not stated")):
+            track = cases.noisy_track(self.client, noise_is_stated=stated)
+            call = partial(self.client.evaluate_path, SCENARIO, track)
+            self.row(f"a noisy 10-hour track sampled every second, its noise {words}", call, 3)
+
+    def budgets(self) -> None:
+        for when, time_s in (
+            ("the peak", None),
+            ("the end of the outage", REFERENCE["budget"]["time_s"]),
+            ("the end of the flight", REFERENCE["time_s"][-1]),
+        ):
+            call = partial(self.client.error_budget, SCENARIO, ROUTE, time_s=time_s)
+            self.row(f"`ErrorBudget` at {when}", call, 50)
+
+    def plans(self) -> None:
+        plan, published = self.client.plan_path, pdvg.PlannerOptions(method="PLANNER_METHOD_PDVG")
+        self.row("`PlanPath`, published", partial(plan, SCENARIO, options=published), 30)
+        self.row("`PlanPath`, refined", partial(plan, SCENARIO), 15)
+        self.row("`PlanPath` on WGS 84, with an altimeter bias", partial(plan, cases.on_wgs84()), 5)
+        fields = [cases.hundred_radars(seed) for seed in range(self.count(5))]
+        crowded = [self.timed(partial(plan, field), 1) for field in fields]
+        what = f"refined plan among 100 radars, median of {len(fields)} fields"
+        self.report_time(what, median(crowded))
+        self.report_time("the slowest of those fields", max(crowded))
+
+    def simulation(self) -> None:
+        call = partial(self.client.run_monte_carlo, SCENARIO, ROUTE, runs=500)
+        self.row("`RunMonteCarlo`, 500 runs", call, 3)
+
+    def scaling(self, routes: list[pdvg.Route]) -> None:
+        def report_growth(what: str, slower: float, large: Job[Any], small: Job[Any]) -> None:
+            larger = allocated(large) / allocated(small)
+            report(f"ten times the {what}", f"time × {slower:.1f}, memory × {larger:.1f}")
+
+        lists = (routes, routes[: len(routes) // 10])
+        jobs = [prepare_routes(EvaluateRoutesRequest(scenario=SCENARIO, routes=r)) for r in lists]
+        report_growth("routes", self.ratio(self.batch(lists[0]), self.batch(lists[1]), 5), *jobs)
+        for what, large, small in (
+            ("flight time", cases.slower_by(10), SCENARIO),
+            ("radars", cases.ten_times_the_radars(), SCENARIO),
+            ("zones", cases.with_zones(1000), cases.with_zones(100)),
+        ):
+            slower = self.ratio(self.evaluation(large), self.evaluation(small), 30)
+            report_growth(what, slower, evaluation_job(large), evaluation_job(small))
 
 
-def variant() -> pdvg.Scenario:
-    scenario = pdvg.Scenario()
-    scenario.CopyFrom(SCENARIO)
-    return scenario
+def evaluation_job(scenario: pdvg.Scenario) -> Job[Any]:
+    return prepare_evaluation(EvaluatePathRequest(scenario=scenario, route=ROUTE))
 
 
-def ten_times_the_time() -> pdvg.Scenario:
-    scenario = variant()
-    scenario.aircraft.speed_mps /= 10
-    return scenario
-
-
-def ten_times_the_radars() -> pdvg.Scenario:
-    """Each copy is within a few kilometres of the original, so none can be ruled out as far."""
-    scenario, rng = variant(), np.random.default_rng(0)
-    for i in range(18):
-        radar = scenario.radars.add()
-        radar.CopyFrom(SCENARIO.radars[i % 2])
-        radar.name, radar.radar_constant = f"copy-{i}", 0.9 * radar.radar_constant
-        radar.position.north_m += rng.normal(0, 3e3)
-        radar.position.east_m += rng.normal(0, 3e3)
-    return scenario
-
-
-def hundred_radars(seed: int) -> pdvg.Scenario:
-    """The same aircraft, outages and ends, among radars that reach 50 to 110 km."""
-    scenario, rng = variant(), np.random.default_rng(seed)
-    ends = np.array([[p.north_m, p.east_m] for p in (SCENARIO.start, SCENARIO.goal)])
-    del scenario.radars[:]
-    while len(scenario.radars) < 100:
-        place = rng.uniform([-1400e3, -700e3], [400e3, 1650e3])
-        if np.hypot(*(ends - place).T).min() > 150e3:
-            constant = 164.7 * (rng.uniform(50, 110) / 570) ** 4
-            scenario.radars.add(
-                position={"north_m": place[0], "east_m": place[1]},
-                radar_constant=constant,
-                radar_constant_sigma=0.004 * constant,
-                position_sigma_m=30,
-            )
-    return scenario
-
-
-def allocated(scenario: pdvg.Scenario) -> int:
-    """The most that one evaluation holds at a time, in bytes."""
-    job = prepare_evaluation(EvaluatePathRequest(scenario=scenario, route=ROUTE))
+def allocated(job: Job[Any]) -> int:
+    """The most that a call holds at a time in Python's objects and NumPy's arrays, in bytes."""
     job.run(Control())
     tracemalloc.start()
     job.run(Control())
@@ -95,105 +146,93 @@ def allocated(scenario: pdvg.Scenario) -> int:
     return peak
 
 
-def keep_calling(address: str, start: float) -> tuple[float, float]:
+def share_with_the_lock(seconds: float) -> float:
+    """Of a worker's time, from the bytes of a request to those of its response."""
+    from benchmarks.interpreter_lock import share_held
+
+    request = EvaluatePathRequest(scenario=SCENARIO, route=ROUTE).SerializeToString()
+
+    def evaluate() -> None:
+        job = planner.Planner(1).EvaluatePath(request)
+        planner.run("EvaluatePath", job, Control(), lambda _: None)
+
+    return share_held(evaluate, seconds)
+
+
+def keep_calling(address: str, calls: int, start: float) -> tuple[float, float]:
     """The wall and CPU seconds of one client's calls."""
     with pdvg.Client(address) as client:
         client.evaluate_path(SCENARIO, ROUTE)
         time.sleep(max(start - time.time(), 0))
         wall, cpu = time.perf_counter(), time.process_time()
-        for _ in range(THROUGHPUT_CALLS):
+        for _ in range(calls):
             client.evaluate_path(SCENARIO, ROUTE)
         return time.perf_counter() - wall, time.process_time() - cpu
 
 
-def two_clients_over_one(address: str) -> float:
+def two_clients_over_one(address: str, calls: int, repeats: int) -> float:
     """Each client's own CPU time is taken off its wall time."""
     with ProcessPoolExecutor(2, mp_context=get_context("spawn")) as pool:
 
         def throughput(clients: int) -> float:
-            runs = pool.map(keep_calling, [address] * clients, [time.time() + 0.5] * clients)
-            return sum(THROUGHPUT_CALLS / (wall - cpu) for wall, cpu in runs)
+            runs = pool.map(partial(keep_calling, address, calls), [time.time() + 0.5] * clients)
+            return sum(calls / (wall - cpu) for wall, cpu in runs)
 
         throughput(2)
-        return median(throughput(2) / throughput(1) for _ in range(9))
+        return median(throughput(2) / throughput(1) for _ in range(repeats))
 
 
-def whole_process() -> None:
-    command = [sys.executable, "-m", "pdvg_service.cli", "plan", ROOT / "examples" / f"{NAME}.json"]
-    subprocess.run(command, check=True, capture_output=True)
+def plan_command(**variables: str) -> None:
+    command = [sys.executable, "-m", "pdvg_service.cli", "plan", str(cases.SCENARIO_FILE)]
+    subprocess.run(command, check=True, capture_output=True, env=clean_environment(**variables))
 
 
-def peak_mib(pid: int) -> float:
-    status = Path(f"/proc/{pid}/status").read_text()
-    return int(status.partition("VmHWM:")[2].split()[0]) / 1024
+def measure(effort: float, *, with_first_run: bool) -> None:
+    from pdvg_service.engine.warm_up import warm_up
+    from pdvg_service.server.container import compiling_processes
 
-
-def report(call: str, measured: str, target: str, met: bool) -> None:
-    print(f"| {call} | {measured} | {target} | {'yes' if met else 'NO'} |", flush=True)
+    warm_up(processes=compiling_processes())  # A server that compiles has a larger peak of memory.
+    with ServerProcess() as server, pdvg.Client(server.address) as client:
+        bench = Bench(client, effort)
+        print(f"B = {bench.b:.3f} s\n\n| call | measured |\n|---|---|")
+        routes = cases.unlike_routes(client, 100)
+        bench.evaluations(routes)
+        bench.budgets()
+        bench.plans()
+        bench.simulation()
+        ratio = two_clients_over_one(server.address, bench.count(150), bench.count(7))
+        report("two clients' throughput over one's", f"{ratio:.2f}")
+        bench.scaling(routes)
+        report("server's peak memory", f"{server.peak_resident_bytes() / 2**20:.0f} MiB")
+    # In a process with no other thread, so that the timer's signal reaches the one that evaluates.
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+        share = pool.submit(share_with_the_lock, 4 * effort).result()
+    report("the share of an evaluation that holds the interpreter lock", f"{share:.0%}")
+    bench.row("`pdvg plan`, whole process", plan_command, 5)
+    if with_first_run:
+        with tempfile.TemporaryDirectory() as empty:
+            seconds = seconds_of(partial(plan_command, PDVG_CACHE_DIR=empty))
+        bench.report_time("the first `pdvg plan` after an install", seconds)
 
 
 def main() -> None:
-    with ServerProcess() as server, pdvg.Client(server.address) as client:
-        each_second = pdvg.Sampling(interval_s=1, include_imu=True)
-        baseline = Baseline(
-            Navigation(TACTICAL_IMU), client.evaluate_path(SCENARIO, ROUTE, sampling=each_second)
-        )
-        b = median(baseline.seconds() for _ in range(5))
-        print(f"B = {b:.3f} s\n\n| call | measured | target | met |\n|---|---|---|---|")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--quick", action="store_true", help="a tenth of the repeats, and no first `pdvg plan`"
+    )
+    parser.add_argument(
+        "--image", action="store_true", help="only the image's kernels against native ones"
+    )
+    options = parser.parse_args()
+    effort = 0.1 if options.quick else 1.0
+    if options.image:
+        from benchmarks.image_kernels import times_native
 
-        def faster(call: str, run: Callable[[], object], repeats: int, target: float) -> float:
-            seconds = timed(run, repeats)
-            measured = f"{1e3 * seconds:.1f} ms, B / {b / seconds:.1f}"
-            report(call, measured, f"B / {target:g}", b / seconds >= target)
-            return seconds
-
-        def within(call: str, seconds: float, target: float) -> None:
-            report(
-                call,
-                f"{seconds:.2f} s, {seconds / b:.2f} B",
-                f"{target:g} B",
-                seconds <= target * b,
-            )
-
-        def budget(time_s: float | None) -> Callable[[], object]:
-            return lambda: client.error_budget(SCENARIO, ROUTE, time_s=time_s)
-
-        published = pdvg.PlannerOptions(method="PLANNER_METHOD_PDVG")
-        once = faster("`EvaluatePath`", lambda: client.evaluate_path(SCENARIO, ROUTE), 200, 100)
-        faster("`ErrorBudget` at the peak", budget(None), 50, 40)
-        faster(
-            "`ErrorBudget` at the end of the outage", budget(REFERENCE["budget"]["time_s"]), 50, 40
-        )
-        faster("`ErrorBudget` at the end of the flight", budget(REFERENCE["time_s"][-1]), 50, 40)
-        faster(
-            "`PlanPath`, published", lambda: client.plan_path(SCENARIO, options=published), 30, 15
-        )
-        faster("`PlanPath`, refined", lambda: client.plan_path(SCENARIO), 15, 4)
-        crowded = [timed(partial(client.plan_path, hundred_radars(seed)), 1) for seed in range(5)]
-        within("refined plan among 100 radars, median of 5 fields", median(crowded), 4)
-        within("the slowest of those fields", max(crowded), 4)
-        within(
-            "`RunMonteCarlo`, 500 runs",
-            timed(lambda: client.run_monte_carlo(SCENARIO, ROUTE, runs=500), 3),
-            20,
-        )
-        ratio = two_clients_over_one(server.address)
-        report("two clients' throughput over one's", f"{ratio:.2f}", "1.6", ratio >= 1.6)
-        for name, scenario in (
-            ("flight time", ten_times_the_time()),
-            ("radars", ten_times_the_radars()),
-        ):
-            slower = timed(lambda s=scenario: client.evaluate_path(s, ROUTE), 50) / once
-            larger = allocated(scenario) / allocated(SCENARIO)
-            report(
-                f"ten times the {name}",
-                f"time × {slower:.1f}, memory × {larger:.1f}",
-                "× 12",
-                max(slower, larger) <= 12,
-            )
-        memory = peak_mib(server.process.pid)
-        report("server's peak memory", f"{memory:.0f} MiB", "400 MiB", memory <= 400)
-    within("`pdvg plan`, whole process", timed(whole_process, 5), 2)
+        print("| the image's kernels | time of an evaluation |\n|---|---|")
+        for level, ratio in times_native(math.ceil(100 * effort)):
+            report(f"`{level}`", f"{ratio:.2f} times that with native ones")
+    else:
+        measure(effort, with_first_run=not options.quick)
 
 
 if __name__ == "__main__":
