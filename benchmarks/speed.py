@@ -87,7 +87,7 @@ class Bench:
         slower = self.ratio(self.evaluation(cases.nonlinear()), plain, 50)
         report("`EvaluatePath` by the nonlinear measure", f"{slower:.2f} times the linear one")
         for stated, words in ((True, "stated"), (False, "not stated")):
-            track = cases.noisy_track(self.client, noise_is_stated=stated)
+            track = cases.noisy_track(noise_is_stated=stated)
             call = partial(self.client.evaluate_path, SCENARIO, track)
             self.row(f"a noisy 10-hour track sampled every second, its noise {words}", call, 3)
 
