@@ -3,6 +3,9 @@
 The route is a slalom: arcs round radars, joined by straight lines. Every radar's constant is then
 set so that its peak risk on that route is just under the limit. The route is therefore nearly
 tight, and a planner has little to spare.
+
+A mission is such a field with a wind, a course at each end, and a clearance from its zones and
+limits. Its known route turns through any angle at each end, and has little clearance to spare.
 """
 
 import math
@@ -18,18 +21,21 @@ from pdvg_service.engine.models.cross_sections.spikeball import SpikeballRcs
 from pdvg_service.engine.models.cross_sections.table import TableRcs
 from pdvg_service.engine.models.navigation import INDUSTRIAL_IMU, TACTICAL_IMU, Navigation
 from pdvg_service.engine.trajectory import fly
+from pdvg_service.engine.trajectory.route import measure_legs
 from pdvg_service.engine.types.arrays import Floats
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.errors import RouteNotFlyable
 from pdvg_service.engine.types.inputs import Route, Sampling
 from pdvg_service.engine.types.scenario import (
     Aircraft,
+    Clearance,
     CrossSection,
     Limit,
     Radar,
     Region,
     RiskMeasure,
     Scenario,
+    Wind,
 )
 
 
@@ -38,19 +44,30 @@ class Field:
     scenario: Scenario
     route: Floats
     length: float
+    start_course: float | None = None
+    goal_course: float | None = None
 
 
 def make_field(seed: int) -> Field:
-    rng = np.random.default_rng([2718, seed])
+    return _first_usable(np.random.default_rng([2718, seed]), seed, is_mission=False)
+
+
+def make_mission(seed: int) -> Field:
+    field = _first_usable(np.random.default_rng([3141, seed]), seed, is_mission=True)
+    first, last = np.diff(field.route, axis=0)[[0, -1]]
+    return replace(field, start_course=_heading(first), goal_course=_heading(last))
+
+
+def _first_usable(rng: np.random.Generator, seed: int, *, is_mission: bool) -> Field:
     while True:
         try:
-            if field := _draw(rng, seed):
+            if field := _draw(rng, seed, is_mission):
                 return field
         except RouteNotFlyable:
             continue
 
 
-def _draw(rng: np.random.Generator, seed: int) -> Field | None:
+def _draw(rng: np.random.Generator, seed: int, is_mission: bool) -> Field | None:
     large, count = seed // 4 % 2 == 0, int(rng.integers(2, 31))
     size = float(rng.uniform(800e3, 3000e3) if large else np.exp(rng.uniform(7.7, 10.8)))
     rcs = _cross_section(rng, seed % 4)
@@ -59,6 +76,12 @@ def _draw(rng: np.random.Generator, seed: int) -> Field | None:
     else:
         aircraft = Aircraft(rng.uniform(12, 25), min(120.0, size / 60), 0.03, 1 / 60, 1e-3, rcs)
     route, centres = _slalom(rng, min(count, int(rng.integers(1, 6))), size)
+    if is_mission:
+        wind = Wind(aircraft.speed * rng.uniform(0.05, 0.35), rng.uniform(-math.pi, math.pi))
+        aircraft = replace(aircraft, wind=wind)
+        route = _after_a_turn(rng, aircraft, _after_a_turn(rng, aircraft, route[::-1])[::-1])
+        if not measure_legs(aircraft, route).flyable:
+            return None
     line = shapely.linestrings(route)
     centres += _bystanders(rng, line, count - len(centres), size)
     ranges = shapely.distance(line, shapely.points(centres))
@@ -74,7 +97,8 @@ def _draw(rng: np.random.Generator, seed: int) -> Field | None:
         )
         for i, (centre, distance) in enumerate(zip(centres, ranges, strict=True))
     )
-    blobs = (_blob(rng, line, size, 0.05, f"zone-{i + 1}") for i in range(4 * (seed % 3 == 0)))
+    most_zones = 12 if is_mission else 4 * (seed % 3 == 0)
+    blobs = (_blob(rng, line, size, 0.05, f"zone-{i + 1}") for i in range(most_zones))
     scenario = Scenario(
         aircraft,
         Navigation(INDUSTRIAL_IMU if seed // 8 % 2 else TACTICAL_IMU),
@@ -86,7 +110,32 @@ def _draw(rng: np.random.Generator, seed: int) -> Field | None:
         ),
         _limits(rng, line, size) if rng.random() < 0.5 else None,
     )
-    return _calibrated(scenario, route, rng.uniform(0.95, 0.997, count))
+    if is_mission and not scenario.no_fly_zones:
+        return None
+    field = _calibrated(scenario, route, rng.uniform(0.95, 0.997, count))
+    return _with_clearance(field, rng.uniform(0.5, 0.95)) if field and is_mission else field
+
+
+def _after_a_turn(rng: np.random.Generator, aircraft: Aircraft, route: Floats) -> Floats:
+    """The route, begun with two equal corners that turn through up to half a circle in all."""
+    heading, corner = _heading(route[1] - route[0]), rng.uniform(-math.pi, math.pi) / 2
+    bend = np.array([-_unit(0.0), [0.0, 0.0], _unit(corner)])
+    room = rng.uniform(1.05, 1.5) * measure_legs(aircraft, bend).setbacks[1]
+    first = route[0] - 2 * room * _unit(heading - corner)
+    return np.vstack([first - room * _unit(heading - 2 * corner), first, route])
+
+
+def _with_clearance(field: Field, share: float) -> Field | None:
+    """Asks for three sigmas, and for a margin that is a share of what the route then has spare."""
+    scenario = replace(field.scenario, clearance=Clearance(0.0, 3.0))
+    flight = fly(scenario.aircraft, Route(field.route))
+    result = evaluate(scenario, flight, Sampling(count=3), Control())
+    if not result.valid or not result.clearance:
+        return None
+    margin = share * (result.clearance.tightest.distance - result.clearance.tightest.required)
+    scenario = replace(scenario, clearance=Clearance(margin, 3.0))
+    is_valid = evaluate(scenario, flight, Sampling(count=3), Control()).valid
+    return replace(field, scenario=scenario) if is_valid else None
 
 
 def _cross_section(rng: np.random.Generator, model: int) -> CrossSection:
@@ -182,6 +231,10 @@ def _calibrated(scenario: Scenario, route: Floats, shares: Floats) -> Field | No
     linear = not any("over 5" in warning for warning in result.linearisation_warnings)
     usable = result.valid and linear
     return Field(scaled, route, flight.length) if usable else None
+
+
+def _heading(vector: Floats) -> float:
+    return math.atan2(vector[1], vector[0])
 
 
 def _unit(heading: float | Floats) -> Floats:

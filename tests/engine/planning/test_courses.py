@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.fields import make_mission
+from benchmarks.routes import score
 from pdvg_service.engine.analysis.evaluation import evaluate
 from pdvg_service.engine.models.cross_sections.ellipsoid import EllipsoidRcs
 from pdvg_service.engine.models.navigation import TACTICAL_IMU, Navigation
@@ -209,3 +211,12 @@ def test_no_plan_is_given_that_the_wind_at_a_pole_makes_unflyable():
     scenario = replace(OPEN, aircraft=replace(SPHERE, wind=Wind(20.0, 2.0)), earth=earth)
     error = refusal(scenario, globe.named(earth, [(90, 0), (89, 40)]), 250, None, PDVG)
     assert "the wind makes it unflyable" in str(error)
+
+
+@pytest.mark.parametrize(
+    "seed", [0, 5, *(pytest.param(s, marks=pytest.mark.slow) for s in range(6, 16))]
+)
+def test_a_random_mission_is_solved(seed):
+    found = score(make_mission(seed), REFINED)
+    assert found.sound
+    assert found.ratio < 1.02
