@@ -90,7 +90,7 @@ class Client(_calls.BaseClient):
     ) -> Replan:
         """A plan from a time on a flight to the scenario's goal. The default time is its end.
 
-        `path` is the whole flight from its time 0, as `evaluate_path` takes it. The plan starts at
+        `path` is the whole flight from its beginning, as for `evaluate_path`. The plan starts at
         its position, course and altitude, with its navigation covariance, and leaves out the via
         points that it has passed. This makes three calls, and `timeout` is for each.
         """

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pdvg._geodesy import Plane, is_geodetic, is_planar, plane_points
-from pdvg.errors import InvalidRequestError
+from pdvg._requests import invalid
 from pdvg.results import Evaluation, Floats
 from pdvg.v1.geometry_pb2 import Point
 from pdvg.v1.navigation_pb2 import InitialUncertainty
@@ -15,7 +15,7 @@ from pdvg.v1.trajectory_pb2 import Sampling
 _JUST_AFTER_S = 1e-5
 """A sample at the time of a fix is from before it, and a new flight has no fix at its time 0. So
 the covariance is taken this much later, or that fix would be lost."""
-_SAME_ALTITUDE_M = 1e-3
+_SAME_PLACE_M = 1e-3
 _PASSED_WITHIN_RADII = 1.5
 """A plan promises to come within so many turn radii of each via point."""
 _SHARPEST_TURN = math.radians(120.0)
@@ -29,9 +29,7 @@ def sampling_at(flown: Evaluation, time_s: float | None) -> Sampling:
     time_s = last if time_s is None else time_s
     if not first <= time_s <= last:
         problem = f"must be within the flight, from {first:.12g} s to {last:.12g} s, not {time_s}"
-        raise InvalidRequestError(
-            f"time_s: {problem}", reason="INVALID_FIELD", fields=[("time_s", problem)]
-        )
+        raise invalid("time_s", problem)
     times = sorted({time_s, min(time_s + _JUST_AFTER_S, last)})
     return Sampling(times_s=times, include_error_state=True)
 
@@ -49,15 +47,22 @@ def scenario_from(scenario: Scenario, flown: Evaluation, now: Evaluation) -> Sce
         start = Point(north_m=state.north_m[0], east_m=state.east_m[0])
     rest.start.CopyFrom(start)
     rest.start_course_deg = math.degrees(state.course_rad[0]) % 360
-    if abs(state.altitude_m[0] - scenario.aircraft.altitude_m) > _SAME_ALTITUDE_M:
+    if abs(state.altitude_m[0] - scenario.aircraft.altitude_m) > _SAME_PLACE_M:
         rest.aircraft.altitude_m = state.altitude_m[0]
     covariance = now.covariance.error_state[-1].ravel().tolist()
     rest.navigation.initial.CopyFrom(InitialUncertainty(error_state=covariance))
-    del rest.via[: _vias_passed(scenario, flown, now)]
+    plane = now.origin and Plane(now.origin.latitude_deg, now.origin.longitude_deg)
+    del rest.via[: _vias_passed(scenario, plane, flown, now)]
+    if scenario.HasField("goal") and not rest.via:
+        here, goal = plane_points([rest.start, rest.goal], plane)
+        if math.dist(here, goal) <= _SAME_PLACE_M:
+            raise invalid("time_s", f"must be before the goal is reached, at {state.time_s[0]:g} s")
     return rest
 
 
-def _vias_passed(scenario: Scenario, flown: Evaluation, now: Evaluation) -> int:
+def _vias_passed(
+    scenario: Scenario, plane: Plane | None, flown: Evaluation, now: Evaluation
+) -> int:
     """How many via points, in order, the flight has come as near to as a plan must.
 
     One that the aircraft is about to reach, or is turning for, counts. It may be too near to be
@@ -67,7 +72,6 @@ def _vias_passed(scenario: Scenario, flown: Evaluation, now: Evaluation) -> int:
     before = whole.time_s < here.time_s[0]
     track = np.column_stack([whole.north_m, whole.east_m])[before]
     track = np.vstack([track, [[here.north_m[0], here.east_m[0]]] * 2])
-    plane = now.origin and Plane(now.origin.latitude_deg, now.origin.longitude_deg)
     reach = _PASSED_WITHIN_RADII * _turn_radius(scenario, float(whole.ground_speed_mps.max()))
     for count, via in enumerate(plane_points(scenario.via, plane)):
         nearest = _nearest_on_each_leg(track, via)

@@ -57,7 +57,7 @@ def monte_carlo(
 ) -> pb.RunMonteCarloRequest:
     for name, value, bits in (("runs", runs or 0, 32), ("seed", seed, 64)):
         if not 0 <= value < 2**bits:
-            raise _invalid(name, f"must be at least 0 and below 2^{bits}, not {value}")
+            raise invalid(name, f"must be at least 0 and below 2^{bits}, not {value}")
     return pb.RunMonteCarloRequest(
         scenario=checked_scenario(scenario), runs=runs, seed=seed, sampling=sampling, **_path(path)
     )
@@ -101,11 +101,11 @@ def _path(path: Path) -> dict[str, Any]:
             f"which this {type(path).__name__} is not"
         ) from None
     if rows.ndim != 2 or rows.shape[1] != 2:
-        raise _invalid("route.waypoints", f"must be n x 2, north and east, not {rows.shape}")
+        raise invalid("route.waypoints", f"must be n x 2, north and east, not {rows.shape}")
     return {"route": Route(waypoints=[Point(north_m=n, east_m=e) for n, e in rows.tolist()])}
 
 
-def _invalid(path: str, problem: str) -> InvalidRequestError:
+def invalid(path: str, problem: str) -> InvalidRequestError:
     return InvalidRequestError(
         f"{path}: {problem}", reason="INVALID_FIELD", fields=[(path, problem)]
     )

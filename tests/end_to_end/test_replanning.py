@@ -147,6 +147,11 @@ def test_a_time_off_the_flight_is_refused(client, time_s):
         client.replan_path(mission(), by_the_via_points(mission()), time_s=time_s)
 
 
+def test_a_flight_that_has_arrived_is_not_sent_round_again(client):
+    with pytest.raises(pdvg.InvalidRequestError, match="time_s: must be before the goal"):
+        client.replan_path(mission(), by_the_via_points(mission()))
+
+
 def test_the_asyncio_client_replans_alike(client, server_address):
     scenario, route = mission(), by_the_via_points(mission())
 
