@@ -356,3 +356,11 @@ def test_the_chart_is_pyprojs_conformal_one_and_can_be_undone():
     east, north = stereographic.transform(*places.T)
     assert chart.of_places(places) == pytest.approx(np.column_stack([north, east]), abs=1e-3)
     assert chart.to_places(chart.of_places(places)) == pytest.approx(places, abs=1e-10)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_flight_may_pass_the_place_opposite_its_regions():
+    earth = about(85, 90)
+    zone = Region("zone", in_plane(earth, (-1, 179), (-1, -179), (1, -179), (1, 179)))
+    assert times_inside(earth, zone, [(0, -8), (0, 8)]) == []
+    assert len(times_inside(earth, zone, [(0, 172), (0, -172)])) == 1

@@ -29,6 +29,8 @@ _PROBE_ALLOWANCE = 2.0
 _ROUNDNESS_PROBES = 16
 _MOST_VERTICES = 500_000
 """In one ring. That is enough for a hundred edges that each span an ocean."""
+_FARTHEST_CENTRE = math.radians(60.0) * MEAN_RADIUS
+"""From the origin. The place opposite is then 3,300 km beyond any point of the request."""
 _FARTHEST = math.radians(170.0) * MEAN_RADIUS
 """From the centre of a chart, whose scale grows without bound toward the opposite place."""
 
@@ -40,9 +42,15 @@ def regions_of(scenario: Scenario) -> list[Region]:
 
 
 def chart_for(regions: list[Region], projection: Projection) -> Chart:
-    """About the middle of the regions, so that the scenario's origin plays no part."""
+    """About the middle of the regions, so that the scenario's origin plays no part in an answer.
+
+    Nothing may come near the place opposite the centre. Every point of a request lies in the half
+    of the earth about its origin, so the origin serves if the regions' middle is far from it.
+    """
     points = [one.circle.centre[None] if one.circle else one.vertices for one in regions]
-    return Chart(geodesy.centre_of(projection.to_places(np.vstack(points))))
+    middle = geodesy.centre_of(projection.to_places(np.vstack(points)))
+    is_near = geodesy.between(projection.origin, middle)[0].item() < _FARTHEST_CENTRE
+    return Chart(middle if is_near else projection.origin)
 
 
 def with_regions_redrawn(scenario: Scenario, redraw: Callable[[Region], Region]) -> Scenario:
