@@ -25,16 +25,26 @@ class Edges(NamedTuple):
     """(n / RUN, 4) lowest north and east, then highest."""
 
 
+def _are_plain_polygons(shapes: Any) -> bool:
+    """Whether each is one ring, so that the slow taking apart can be spared."""
+    is_polygon = shapely.get_type_id(shapes) == shapely.GeometryType.POLYGON
+    return bool((is_polygon & (shapely.get_num_interior_rings(shapes) == 0)).all())
+
+
 def edges_of(shapes: list[Shape]) -> Edges:
-    parts, shape_of_part = shapely.get_parts(np.array(shapes, dtype=object), return_index=True)
-    rings, part_of_ring = shapely.get_rings(parts, return_index=True)
+    rings = np.array(shapes, dtype=object)
+    shape_of_ring = np.arange(len(rings))
+    if not _are_plain_polygons(rings):
+        parts, shape_of_part = shapely.get_parts(rings, return_index=True)
+        rings, part_of_ring = shapely.get_rings(parts, return_index=True)
+        shape_of_ring = shape_of_part[part_of_ring]
     points, ring = shapely.get_coordinates(rings, return_index=True)
     joined = ring[:-1] == ring[1:]
     ends = np.hstack([points[:-1], points[1:]])[joined]
     runs = np.arange(0, len(ends), RUN)
     low = np.minimum.reduceat(np.minimum(ends[:, :2], ends[:, 2:]), runs)
     high = np.maximum.reduceat(np.maximum(ends[:, :2], ends[:, 2:]), runs)
-    owners = shape_of_part[part_of_ring[ring[:-1][joined]]].astype(np.int64)
+    owners = shape_of_ring[ring[:-1][joined]].astype(np.int64)
     return Edges(ends, owners, np.hstack([low, high]))
 
 
