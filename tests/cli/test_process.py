@@ -57,7 +57,7 @@ def test_the_script_reads_a_pipe_and_prints_only_json(server_address):
     assert json.loads(done.stdout)["evaluation"]["valid"]
 
 
-@pytest.mark.parametrize("line", ["--help", "plan hop.json --json -o plan.json --server {}"])
+@pytest.mark.parametrize("line", ["--help", "plan at_sea.json --json -o plan.json --server {}"])
 def test_a_closed_pipe_ends_quietly(line, server_address):
     reader, writer = os.pipe()
     os.close(reader)
@@ -70,7 +70,7 @@ def test_a_closed_pipe_ends_quietly(line, server_address):
 @pytest.mark.parametrize("unbuffered", ["", "1"])
 def test_a_reader_that_leaves_midway(server_address, unbuffered, monkeypatch):
     monkeypatch.setenv("PYTHONUNBUFFERED", unbuffered)
-    line = [*PDVG, "plan", "hop.json", "--json", "--server", server_address]
+    line = [*PDVG, "plan", "at_sea.json", "--json", "--server", server_address]
     with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.read(10)
         process.stdout.close()

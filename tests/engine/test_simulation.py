@@ -121,12 +121,15 @@ def coast(path, error, tau=3600.0):
     flight = fly(AIRCRAFT, path)
     nav, poses = evaluator.filter_on(flight), flight.states(np.array([0, flight.duration]))[:, :6]
     stream = noise.stream_after(noise.generator_of(0, 0))
-    watch = watch_for(np.empty((1, 0), _DRAWN_RADAR), evaluator.exposure.radars, np.empty(0))
+    no_radars, no_tracking = np.empty((1, 0), _DRAWN_RADAR), np.empty((0, 5))
+    watch = watch_for(no_radars, evaluator.exposure.radars, np.empty(0), no_tracking)
     batch = Batch(start_runs(nav, error[None], poses[0, 3:], stream), watch)
     for nominal, samples, _ in nominal_blocks(
         evaluator.navigator, nav, np.array([flight.duration]), 1
     ):
-        predicted = Prediction(poses[1:][samples].copy(), np.empty((len(nominal.marks), 0, 3)))
+        count = len(nominal.marks)
+        pose, right = poses[1:][samples].copy(), np.zeros((count, 3))
+        predicted = Prediction(pose, right, np.empty((count, 0, 3)))
         sums = advance_batch(batch, nav, evaluator.exposure, nominal, predicted)
     return flight, sums.pose[0, :, SUM]
 
