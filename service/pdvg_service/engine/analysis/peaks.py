@@ -14,7 +14,7 @@ from pdvg_service.engine.analysis.risk import NONLINEAR, Exposure, risk_of, risk
 from pdvg_service.engine.analysis.shadow import is_hidden, shadow_range
 from pdvg_service.engine.analysis.span_bound import EXTENT, Extent, measure_extent, outlook_of
 from pdvg_service.engine.analysis.span_screen import is_surely_under
-from pdvg_service.engine.analysis.span_shape import coarseness, risk_range
+from pdvg_service.engine.analysis.span_shape import coarseness, highest_at_a_crest, risk_range
 from pdvg_service.engine.analysis.stretches import (
     Stretch,
     StretchLog,
@@ -274,6 +274,7 @@ def _settle(
         lowest, highest = risk_range((first, middle, last), coarse, radar.voltage_threshold)
         if min(highest, outlook.ceiling) > _to_beat(exposure, goal, peak):
             return False
+        highest = max(highest, highest_at_a_crest((first, middle, last)))
         # A crossing that has been seen is placed to EDGE_TIME. One that has not must be ruled out.
         if may_cross and lowest < threshold <= highest and not (is_over and duration <= EDGE_TIME):
             return False

@@ -89,6 +89,18 @@ def risk_range(risks: Vector, coarse: float, voltage_threshold: float) -> tuple[
 
 
 @inner
+def highest_at_a_crest(risks: Vector) -> float:
+    """The highest risk in a span if f is concave, however sharply.
+
+    The slope of a table turns a corner at the edge of each cell, and so does σ_lnS. Such a crest
+    can lie so near the end of a span that D hardly shows it, and no bound on f'' holds there. But
+    a concave f lies under the continuation of the chord across each half-span.
+    """
+    first, middle, last = risks
+    return middle * middle / min(first, middle, last)
+
+
+@inner
 def _overshoot(bend: float, rise: float) -> float:
     """The factor by which the risk can pass both ends of a half-span, if f rises by `rise` over it
     and |f''| h² is at most `bend`. The worst f is the parabola with that bend."""
