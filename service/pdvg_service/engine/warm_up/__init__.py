@@ -28,7 +28,7 @@ class Part(Enum):
     SIMULATION = (("simulation",), 4)
     OCCASIONAL = (("tracking_and_imu_signals", "noisy_track"), 5)
     """Quick ones that few calls need, as are the next."""
-    OCCASIONAL_PLANNING = (("lattice",), 2)
+    OCCASIONAL_PLANNING = (("lattice", "horizons"), 3)
     PLANNING = (("planning", "roadmap"), 13)
 
     def __init__(self, exercises: tuple[str, ...], kernels: int) -> None:

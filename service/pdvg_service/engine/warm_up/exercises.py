@@ -18,6 +18,7 @@ from pdvg_service.engine.planning import plan
 from pdvg_service.engine.planning.problem import Problem
 from pdvg_service.engine.planning.refined.attempts import Attempts
 from pdvg_service.engine.planning.refined.exploration import Exploration
+from pdvg_service.engine.planning.shadows import shallowest_in_spans
 from pdvg_service.engine.trajectory import Flight, fly
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.inputs import PlanningTask, Route, Sampling, Trajectory
@@ -102,6 +103,10 @@ def tracking_and_imu_signals() -> None:
 def noisy_track() -> None:
     """It also imports scipy, which a server's first call would otherwise wait for."""
     fly(_SCENARIO.aircraft, Trajectory(np.arange(3.0), np.eye(3), horizontal_noise=1.0))
+
+
+def horizons() -> None:
+    shallowest_in_spans(exposure_of(_SCENARIO), np.zeros((0, 3), SNAPSHOT))
 
 
 def lattice() -> None:
