@@ -1,9 +1,11 @@
+import os
 import subprocess
 import sys
 
 import pytest
 
 from pdvg_service.engine.compiled import cache
+from pdvg_service.engine.warm_up import is_compiled
 
 UNUSED_KERNELS = """
 import gc, numba
@@ -14,6 +16,18 @@ ours = [k for k in kernels if k.py_func.__module__.startswith("pdvg")]
 ours = [k for k in ours if k.targetoptions.get("nogil")]
 print(len(ours), *(k.py_func.__name__ for k in ours if len(k.signatures) != 1))
 """
+STAND_INS = """
+import math
+from pdvg_service.engine.compiled.jit import kernel
+
+@kernel
+def root(x):
+    return math.sqrt(x)
+
+@kernel
+def root_of_root(x):
+    return root(root(x))
+"""
 
 
 def test_warming_up_compiles_every_kernel_once():
@@ -23,7 +37,22 @@ def test_warming_up_compiles_every_kernel_once():
     count, *unused = output.stdout.split()
     assert int(count) > 20
     assert unused == []
-    assert cache.is_cached(monte_carlo=True)
+    assert is_compiled()
+
+
+def run_twice(tmp_path, first, second):
+    """The output of `second`, in a new process which finds what `first` has compiled."""
+    (tmp_path / "stand_ins.py").write_text(STAND_INS)
+    environment = os.environ | {"PDVG_CACHE_DIR": str(tmp_path / "cache")}
+    for statement in (first, second):
+        command = [sys.executable, "-c", f"import sys; from stand_ins import *; {statement}"]
+        output = subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
+    return output.split()
+
+
+def test_a_cached_kernel_loads_without_the_compiler_and_can_still_be_linked(tmp_path):
+    second = "print(root(16.0), 'numba.np.arraymath' in sys.modules, root_of_root(16.0))"
+    assert run_twice(tmp_path, "root(1.0)", second) == ["4.0", "False", "2.0"]
 
 
 def test_a_kernels_cache_depends_on_what_it_calls():

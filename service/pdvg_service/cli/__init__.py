@@ -16,6 +16,8 @@ from typing import NoReturn
 __all__ = ["main"]
 
 _TIDYING_S = 5.0
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+"""The imports make several times as many lasting objects, and each collection scans them again."""
 
 
 def main() -> NoReturn:
@@ -24,6 +26,7 @@ def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # gRPC's own log would repeat a failure, at length, before the message about it.
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     received: list[int] = []
 
     def stop(number: int, _: FrameType | None) -> None:

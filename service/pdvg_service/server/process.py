@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 # While Python code computes, each step of a health check waits this long for the interpreter.
 _SWITCH_INTERVAL_S = 0.001
 _KEPT_BYTES = 16 * 2**20
+_OBJECTS_BETWEEN_COLLECTIONS = 2000
+"""Far fewer than a short command has, as a cycle may hold a large array until it is collected."""
 
 Event = signal.Signals | Exception | None
 """A signal, or the end of the warm-up: its failure, or None."""
@@ -120,15 +122,16 @@ def _next(events: SimpleQueue[Event]) -> Event:
 def _warm_up(events: SimpleQueue[Event]) -> None:
     try:
         from pdvg_service.engine.compiled import cache
-        from pdvg_service.engine.warm_up import warm_up
+        from pdvg_service.engine.warm_up import is_compiled, warm_up
         from pdvg_service.server.container import compiling_processes
 
-        if not cache.is_cached(monte_carlo=True):
+        if not is_compiled():
             logs.log(logging.INFO, "compiling", cache=str(cache.cache_root()))
         warm_up(processes=compiling_processes())
         # The compiler's objects are many and stay for good. Scanning them would stall every call.
         gc.collect()
         gc.freeze()
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     except Exception as error:
         logs.log(logging.ERROR, "warm_up_failed", message=str(error), **logs.describe(error))
         events.put(error)

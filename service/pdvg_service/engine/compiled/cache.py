@@ -16,7 +16,6 @@ from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any
 
-import numba
 from numba.core.caching import UserProvidedCacheLocator
 
 ENGINE = Path(__file__).parents[1]
@@ -31,7 +30,7 @@ class KernelLocator(UserProvidedCacheLocator):  # type: ignore[misc]
 
     def __init__(self, function: Callable[..., Any], file: str) -> None:
         self._py_file, self._lineno = file, function.__code__.co_firstlineno
-        self._fingerprint = fingerprint(with_imports(Path(file)))
+        self._fingerprint = _fingerprint_of_kernels_in(file)
         self._cache_path = str(cache_root() / self._fingerprint)
 
     def get_source_stamp(self) -> str:
@@ -59,20 +58,6 @@ def cache_root() -> Path:
     return Path(tempfile.mkdtemp(prefix="pdvg-"))
 
 
-def is_cached(*, monte_carlo: bool = False) -> bool:
-    """Whether `warm_up` has already compiled this version of the engine."""
-    return _marker(monte_carlo).exists()
-
-
-def mark_cached(*, monte_carlo: bool) -> None:
-    _marker(monte_carlo).touch()
-
-
-def _marker(monte_carlo: bool) -> Path:
-    version = fingerprint(set(ENGINE.rglob("*.py")))
-    return cache_root() / f"warm-{version}-{numba.__version__}-{int(monte_carlo)}"
-
-
 def _writable(folder: Path) -> bool:
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -83,7 +68,17 @@ def _writable(folder: Path) -> bool:
 
 
 def fingerprint(sources: set[Path]) -> str:
-    return hashlib.sha256("".join(sorted(map(_text, sources))).encode()).hexdigest()[:16]
+    return hashlib.sha256(b"".join(sorted(map(_digest, sources)))).hexdigest()[:16]
+
+
+@cache
+def _fingerprint_of_kernels_in(file: str) -> str:
+    return fingerprint(with_imports(Path(file)))
+
+
+@cache
+def _digest(source: Path) -> bytes:
+    return hashlib.sha256(_text(source).encode()).digest()
 
 
 def with_imports(source: Path, engine: Path = ENGINE) -> set[Path]:

@@ -13,7 +13,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-# `_nrt` is private to numba, which is why pyproject.toml gives numba an upper bound.
+# `_nrt` and `_cache` are private to numba, which is why pyproject.toml gives numba an upper bound.
 _OPTIONS = {
     "_nrt": False,
     "no_cfunc_wrapper": True,
@@ -31,15 +31,17 @@ def kernel(function: _Function) -> _Function:
 
     from pdvg_service.engine.compiled.cache import KernelLocator
     from pdvg_service.engine.compiled.linking import KernelCompiler
+    from pdvg_service.engine.compiled.loading import KernelCache
 
     _register_inner_functions()
+    compiled = numba.njit(nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)(function)
     before = numba.config.CACHE_LOCATOR_CLASSES
     numba.config.CACHE_LOCATOR_CLASSES = f"{KernelLocator.__module__}.{KernelLocator.__name__}"
-    compiler = numba.njit(cache=True, nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)
     try:
-        return cast(_Function, compiler(function))
+        compiled._cache = KernelCache(function)
     finally:
         numba.config.CACHE_LOCATOR_CLASSES = before
+    return cast(_Function, compiled)
 
 
 def inner(function: _Function) -> _Function:

@@ -35,7 +35,7 @@ class Part(Enum):
         self.exercises, self.kernels = exercises, kernels
 
 
-def is_compiled(parts: Collection[Part]) -> bool:
+def is_compiled(parts: Collection[Part] = tuple(Part)) -> bool:
     """Whether `warm_up` has already put these parts of this version of the engine in the cache."""
     return all(_marker(part).exists() for part in parts)
 
@@ -91,8 +91,6 @@ def _mark_compiled(parts: Collection[Part]) -> None:
     with suppress(OSError):  # Without the marks, the next run only looks for work and finds none.
         for part in parts:
             _marker(part).touch()
-        if is_compiled(tuple(Part)):
-            cache.mark_cached(monte_carlo=True)
 
 
 def _marker(part: Part) -> Path:
