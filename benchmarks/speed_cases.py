@@ -118,7 +118,7 @@ def noisy_track(*, noise_is_stated: bool) -> pdvg.Trajectory:
     """
     each_second = pdvg.Sampling(times_s=range(_TRACK_SAMPLES))
     request = EvaluatePathRequest(scenario=slower_by(2), route=ROUTE, sampling=each_second)
-    flown = pdvg.Evaluation(prepare_evaluation(request).run(Control())).trajectory
+    flown = pdvg.Evaluation(prepare_evaluation(request).run(Control()).parsed()).trajectory
     rng = np.random.default_rng(0)
     return pdvg.Trajectory(
         time_s=flown.time_s,

@@ -1,16 +1,21 @@
 """The packed bytes, and responses whose lists would outgrow them."""
 
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from google.protobuf.message_factory import GetMessageClass
 
 from pdvg._geodesy import Plane
-from pdvg.v1 import evaluation_pb2, navigation_pb2, trajectory_pb2
+from pdvg._protobuf import is_repeated
+from pdvg.v1 import evaluation_pb2, trajectory_pb2
 from pdvg.v1 import planner_service_pb2 as pb
+from pdvg.v1.geometry_pb2 import Point
 from pdvg_service.api import Refusal, wire
 from pdvg_service.api.abridge import fit_violations
 from pdvg_service.api.responses import Writer
+from pdvg_service.api.wire import Draft
 from pdvg_service.engine.types import results
 from pdvg_service.engine.types.errors import NumericalFault
 from pdvg_service.engine.types.scenario import Region
@@ -18,40 +23,77 @@ from tests.api.messages import degrees, prepare, request
 
 STOCK_BYTES = 4 * 2**20
 DETECTION = results.ViolationKind.DETECTION
+COORDINATES = ("north_m", "east_m", "latitude_deg", "longitude_deg")
 
 
-@pytest.mark.parametrize("count", [0, 1, 15, 16, 5000])
-def test_packed_columns_are_what_protobuf_would_hold(count):
-    values = np.random.default_rng(0).normal(size=(3, count)).T
-    message = navigation_pb2.CovarianceSeries()
-    wire.set_columns(
-        message, time_s=values[:, 1], pose=values, error_state=None, gps_denied=values[:, 0] > 0
-    )
-    expected = navigation_pb2.CovarianceSeries(
-        time_s=values[:, 1], pose=values.ravel(), gps_denied=(values[:, 0] > 0).tolist()
-    )
-    assert message.SerializeToString() == expected.SerializeToString()
+def fill_at_random(draft, plain, rng, longest):
+    """Gives `draft` and the message `plain` the same fields, the second by protobuf's own means."""
+    for field in rng.permutation(list(plain.DESCRIPTOR.fields)):
+        if rng.random() < 0.2 or (field.containing_oneof and plain.ListFields()):
+            continue
+        name, repeated = field.name, is_repeated(field)
+        if repeated and field.message_type is Point.DESCRIPTOR:
+            table = rng.normal(size=(rng.integers(5), rng.choice([2, 4])))
+            table[:1] = 0
+            draft.add_points(name, table)
+            for row in table:
+                getattr(plain, name).add(**dict(zip(COORDINATES, row, strict=False)))
+        elif field.message_type:
+            for _ in range(rng.integers(3) if repeated else 1):
+                inner = getattr(plain, name).add() if repeated else getattr(plain, name)
+                inner.SetInParent()
+                fill_at_random(draft.add(name, type(inner)()), inner, rng, longest)
+        elif repeated and field.type in (field.TYPE_DOUBLE, field.TYPE_BOOL):
+            values = rng.normal(size=(rng.choice([1, 3]), rng.choice([0, 1, 15, 16, longest]))).T
+            values = values > 0 if field.type == field.TYPE_BOOL else values
+            draft.add_columns(**{name: values})
+            getattr(plain, name).extend(values.ravel().tolist())
+        elif not repeated:
+            value = name if field.type == field.TYPE_STRING else 1
+            setattr(plain, name, value)
+            setattr(draft.message, name, value)
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("most_joined", [0, 2**30])
+def test_a_draft_is_the_message_that_protobuf_would_hold(monkeypatch, seed, most_joined):
+    monkeypatch.setattr(wire, "_MOST_BYTES_UNDER_THE_GIL", most_joined)
+    rng = np.random.default_rng(seed)
+    for method in pb.DESCRIPTOR.services_by_name["PlannerService"].methods:
+        kind = GetMessageClass(method.output_type)
+        draft, plain = Draft(kind()), kind()
+        fill_at_random(draft, plain, rng, longest=2100)
+        assert draft.parsed().SerializeToString() == plain.SerializeToString()
+        assert draft.size() == len(draft.encode()) == plain.ByteSize()
+
+
+def test_a_large_response_is_copied_once():
+    draft, column = Draft(trajectory_pb2.Trajectory()), np.ones(2**20)
+    draft.add_columns(time_s=column)
+    tracemalloc.start()
+    encoded = draft.encode()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert type(encoded) is bytes
+    assert column.nbytes < peak < 1.1 * column.nbytes
 
 
 @pytest.mark.parametrize("plane", [None, Plane(10, 20)])
-def test_packed_points_are_what_protobuf_would_hold(plane):
-    table = wire.point_table(np.array([[0.0, 0.0], [-5.0, 7.0]]), plane)
-    names = ("north_m", "east_m", "latitude_deg", "longitude_deg")
-    message = trajectory_pb2.Route()
-    wire.set_points(message, "waypoints", table)
-    points = [dict(zip(names, row, strict=False)) for row in table]
-    assert message == trajectory_pb2.Route(waypoints=points)
-    assert message.ByteSize() == 2 * wire.point_bytes(plane)
+def test_a_points_size_is_known_beforehand(plane):
+    draft = Draft(trajectory_pb2.Route())
+    draft.add_points("waypoints", wire.point_table(np.array([[0.0, 0.0], [-5.0, 7.0]]), plane))
+    assert draft.parsed().waypoints[1].east_m == 7
+    assert draft.size() == 2 * wire.point_bytes(plane)
 
 
 def test_an_overflow_never_reaches_the_caller():
     with pytest.raises(Refusal, match="double precision"):
-        wire.set_columns(trajectory_pb2.Trajectory(), time_s=np.array([0, np.inf, np.nan]))
+        Draft(trajectory_pb2.Trajectory()).add_columns(time_s=np.array([0, np.inf, np.nan]))
 
 
 def test_a_nan_is_not_blamed_on_the_caller():
     with pytest.raises(NumericalFault):
-        wire.set_columns(trajectory_pb2.Trajectory(), time_s=np.array([0, np.nan]))
+        Draft(trajectory_pb2.Trajectory()).add_columns(time_s=np.array([0, np.nan]))
 
 
 def test_violations_are_joined_across_the_shortest_gaps_of_one_subject():
@@ -99,7 +141,7 @@ def test_a_flood_of_violations_and_warnings_still_fits():
         results.Violation(DETECTION, f"radar-{i % 500}", i + 1, i + 2) for i in range(50_000)
     ]
     flooded = replace(evaluation, violations=violations, linearisation_warnings=("x" * 300,) * 500)
-    response = writer.evaluation(flooded, "distorted")
+    response = writer.evaluation(flooded, "distorted").parsed()
     assert response.ByteSize() <= STOCK_BYTES
     assert len(notices(response.evaluation)) == 2
     assert len({v.subject for v in response.evaluation.violations}) == 500
@@ -110,7 +152,8 @@ def test_a_flood_of_candidates_keeps_the_last():
     writer, evaluation = full_size(pb.PlanPathRequest)
     candidates = tuple(results.Candidate(np.ones((200, 2)), i, False, 0.2) for i in range(1000))
     polygons = tuple(Region(f"radar-{i}", np.ones((40, 2))) for i in range(500))
-    response = writer.plan(results.Plan(np.ones((200, 2)), evaluation, candidates, polygons), None)
+    plan = results.Plan(np.ones((200, 2)), evaluation, candidates, polygons)
+    response = writer.plan(plan, None).parsed()
     assert response.ByteSize() <= STOCK_BYTES
     assert (len(response.radar_polygons), response.candidates[-1].length_m) == (500, 999)
     assert notices(response.evaluation) == [

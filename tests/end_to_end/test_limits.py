@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 from pdvg.v1 import planner_service_pb2 as pb
-from pdvg_service.api import limits, wire
+from pdvg_service.api import limits
+from pdvg_service.api.wire import Draft
 from tests.api.messages import at, box, request
 from tests.end_to_end.stock import connect
 from tests.servers import ServerProcess
@@ -23,6 +24,18 @@ HUNDRED_HERTZ = {
 THREE_DAYS = {"route.waypoints": [at(0, 0), at(0, 72 * 3600 * 50)]}
 
 
+def set_points(message, name, table):
+    draft = Draft(type(message)())
+    draft.add_points(name, table)
+    message.MergeFromString(draft.encode())
+
+
+def set_columns(message, **columns):
+    draft = Draft(type(message)())
+    draft.add_columns(**columns)
+    message.MergeFromString(draft.encode())
+
+
 def radars(count):
     places = (at(5000 + 6000 * (i // 30), 6000 * (i % 30)) for i in range(count))
     return {"scenario.radars": [{"position": place, "radar_constant": 5e-8} for place in places]}
@@ -31,9 +44,7 @@ def radars(count):
 def with_waypoints(count, changes=None):
     message = request(changes={"route.waypoints": [], **(changes or {})})
     index = np.arange(count)
-    wire.set_points(
-        message.route, "waypoints", np.column_stack((30.0 * (index % 2), 600.0 * index))
-    )
+    set_points(message.route, "waypoints", np.column_stack((30.0 * (index % 2), 600.0 * index)))
     return message
 
 
@@ -41,26 +52,26 @@ def with_vertices(count):
     message = request(changes={"scenario.gps_denied_regions[0].vertices": []})
     angle = np.linspace(0, 2 * np.pi, count, endpoint=False)
     circle = np.column_stack((3000 + 2000 * np.cos(angle), 6000 + 2000 * np.sin(angle)))
-    wire.set_points(message.scenario.gps_denied_regions[0], "vertices", circle)
+    set_points(message.scenario.gps_denied_regions[0], "vertices", circle)
     return message
 
 
 def with_samples(count, changes=None):
     message = request(changes={"trajectory": {}, **(changes or {})})
     time = 0.1 * np.arange(count)
-    wire.set_columns(message.trajectory, time_s=time, north_m=np.sin(time / 99), east_m=50 * time)
+    set_columns(message.trajectory, time_s=time, north_m=np.sin(time / 99), east_m=50 * time)
     return message
 
 
 def with_times(count):
     message = request()
-    wire.set_columns(message.sampling, times_s=np.linspace(0, 100, count))
+    set_columns(message.sampling, times_s=np.linspace(0, 100, count))
     return message
 
 
 def with_table(name, count):
     message = request()
-    wire.set_columns(message.scenario.aircraft.rcs.table, **{name: np.zeros(count)})
+    set_columns(message.scenario.aircraft.rcs.table, **{name: np.zeros(count)})
     return message
 
 

@@ -9,7 +9,7 @@ import pytest
 
 import pdvg
 from pdvg.v1 import planner_service_pb2 as pb
-from pdvg_service.api import jobs, wire
+from pdvg_service.api import jobs
 from pdvg_service.api.errors import Refusal
 from pdvg_service.api.limits import MAX_REQUEST_BYTES
 from pdvg_service.server.admission import Admission
@@ -167,15 +167,6 @@ def test_a_probe_on_the_health_port_is_not_refused_for_want_of_memory(monkeypatc
         assert list(map(check, addresses)) == [Code.UNAVAILABLE, Code.OK]
     finally:
         server.stop()
-
-
-def test_a_responses_size_is_found_without_encoding_it(client):
-    scenario, everything = pdvg.load_example("small-uav"), {"include_error_state": True}
-    plan = client.plan_path(scenario, sampling=pdvg.Sampling(include_imu=True, **everything))
-    broken = client.evaluate_path(scenario, pdvg.Route(waypoints=[scenario.start, scenario.goal]))
-    assert broken.violations
-    for message in (plan.message, broken.message, pb.PlanPathResponse(route={})):
-        assert wire.size_of(message) == message.ByteSize()
 
 
 def test_large_reservations_leave_room_for_small_ones():

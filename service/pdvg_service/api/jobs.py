@@ -18,6 +18,7 @@ from pdvg.v1 import planner_service_pb2 as pb
 from pdvg_service.api.errors import Refusal, invalid_argument, limit_exceeded
 from pdvg_service.api.responses import Writer
 from pdvg_service.api.sampling import ReadSampling
+from pdvg_service.api.wire import Draft
 from pdvg_service.engine.models.navigation import Navigation
 from pdvg_service.engine.types import errors
 from pdvg_service.engine.types.control import Control
@@ -27,7 +28,7 @@ from pdvg_service.engine.types.scenario import Scenario
 if TYPE_CHECKING:
     from pdvg_service.engine.trajectory import Flight
 
-Emit = Callable[[Message], None]
+Emit = Callable[[Draft[Message]], None]
 _Response = TypeVar("_Response", bound=Message, covariant=True)
 
 # These are rounded up from the peak resident memory of large calls, as measured by
@@ -57,7 +58,7 @@ class Job(ABC, Generic[_Response]):
             + int(_COPIES_OF_RESPONSE * self.samples.expected_bytes)
         )
 
-    def run(self, control: Control, emit: Emit | None = None) -> _Response:
+    def run(self, control: Control, emit: Emit | None = None) -> Draft[_Response]:
         """Raises Refusal, or the engine's Cancelled. `emit` is given a stream's early messages."""
         writer = Writer(self.scenario, self.plane, self.samples.response_bytes)
         with self._refusing():
@@ -89,7 +90,7 @@ class Job(ABC, Generic[_Response]):
             raise Refusal(code, error.reason.name, str(error), (), error.subjects) from error
 
     @abstractmethod
-    def _answer(self, control: Control, writer: Writer, emit: Emit | None) -> _Response: ...
+    def _answer(self, control: Control, writer: Writer, emit: Emit | None) -> Draft[_Response]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +99,9 @@ class PlanJob(Job[pb.PlanPathResponse]):
 
     task: PlanningTask
 
-    def _answer(self, control: Control, writer: Writer, emit: Emit | None) -> pb.PlanPathResponse:
+    def _answer(
+        self, control: Control, writer: Writer, emit: Emit | None
+    ) -> Draft[pb.PlanPathResponse]:
         from pdvg_service.api import projection
         from pdvg_service.engine.planning import plan
 
@@ -138,7 +141,7 @@ class _PathJob(Job[_Response]):
 class EvaluationJob(_PathJob[pb.EvaluatePathResponse]):
     def _answer(
         self, control: Control, writer: Writer, emit: Emit | None
-    ) -> pb.EvaluatePathResponse:
+    ) -> Draft[pb.EvaluatePathResponse]:
         from pdvg_service.api import projection
         from pdvg_service.engine.analysis.evaluation import evaluate
 
@@ -156,7 +159,7 @@ class BudgetJob(_PathJob[pb.ErrorBudgetResponse]):
 
     def _answer(
         self, control: Control, writer: Writer, emit: Emit | None
-    ) -> pb.ErrorBudgetResponse:
+    ) -> Draft[pb.ErrorBudgetResponse]:
         from pdvg_service.api import projection
         from pdvg_service.engine.analysis.budget import error_budget
 
@@ -184,11 +187,14 @@ class MonteCarloJob(_PathJob[pb.RunMonteCarloResponse]):
 
     def _answer(
         self, control: Control, writer: Writer, emit: Emit | None
-    ) -> pb.RunMonteCarloResponse:
+    ) -> Draft[pb.RunMonteCarloResponse]:
         from pdvg_service.api import projection
         from pdvg_service.engine.simulation.monte_carlo import run_monte_carlo
 
-        on_progress = (lambda done: emit(pb.RunMonteCarloResponse(progress=done))) if emit else None
+        def on_progress(done: float) -> None:
+            if emit:
+                emit(Draft(pb.RunMonteCarloResponse(progress=done)))
+
         flight = self._fly(control, writer)
         result = run_monte_carlo(
             self.scenario,

@@ -8,9 +8,12 @@ import numpy as np
 
 from pdvg._geodesy import Plane
 from pdvg.v1 import budget_pb2, evaluation_pb2, geometry_pb2, planner_service_pb2
+from pdvg.v1.navigation_pb2 import CovarianceSeries
+from pdvg.v1.trajectory_pb2 import Route, Trajectory
 from pdvg_service.api import wire
 from pdvg_service.api.abridge import fit_violations, leading_count
 from pdvg_service.api.sampling import ITEM_BYTES, WARNINGS_BYTES
+from pdvg_service.api.wire import Draft
 from pdvg_service.engine.types import results
 from pdvg_service.engine.types.arrays import Floats
 from pdvg_service.engine.types.scenario import Scenario
@@ -22,6 +25,8 @@ if TYPE_CHECKING:  # The module is private to protobuf, so only the type checker
     from pdvg_service.engine.trajectory import Flight
 
     _Warnings = RepeatedCompositeFieldContainer[evaluation_pb2.Warning]
+
+_Evaluation = Draft[evaluation_pb2.Evaluation]
 
 _POINT_FIELDS = ("north_m", "east_m", "latitude_deg", "longitude_deg")
 _STANDSTILL_MPS = 1e-6
@@ -45,9 +50,9 @@ class Writer:
 
     def evaluation(
         self, result: results.Evaluation, projection: str | None
-    ) -> planner_service_pb2.EvaluatePathResponse:
-        response = planner_service_pb2.EvaluatePathResponse()
-        self._fill_evaluation(response.evaluation, result, projection)
+    ) -> Draft[planner_service_pb2.EvaluatePathResponse]:
+        response = Draft(planner_service_pb2.EvaluatePathResponse())
+        response.attach("evaluation", self._evaluation(result, projection))
         return response
 
     def route_verdict(
@@ -81,77 +86,83 @@ class Writer:
         _note_omission(warnings, "first", kept, total, "violations")
         return message
 
-    def candidate(self, result: results.Candidate) -> planner_service_pb2.Candidate:
+    def candidate(self, result: results.Candidate) -> Draft[planner_service_pb2.Candidate]:
         wire.require_finite((result.length, result.peak_risk))
-        message = planner_service_pb2.Candidate(
-            length_m=result.length, valid=result.valid, peak_risk=result.peak_risk
+        candidate = Draft(
+            planner_service_pb2.Candidate(
+                length_m=result.length, valid=result.valid, peak_risk=result.peak_risk
+            )
         )
-        wire.set_points(message.route, "waypoints", self._table(result.waypoints))
-        return message
+        candidate.add("route", Route()).add_points("waypoints", self._table(result.waypoints))
+        return candidate
 
     def plan(
         self, result: results.Plan, projection: str | None
-    ) -> planner_service_pb2.PlanPathResponse:
-        response = planner_service_pb2.PlanPathResponse()
-        wire.set_points(response.route, "waypoints", self._table(result.waypoints))
-        self._fill_evaluation(response.evaluation, result.evaluation, projection)
-        room, point = self._room - wire.size_of(response), wire.point_bytes(self._plane)
+    ) -> Draft[planner_service_pb2.PlanPathResponse]:
+        response = Draft(planner_service_pb2.PlanPathResponse())
+        response.add("route", Route()).add_points("waypoints", self._table(result.waypoints))
+        response.attach("evaluation", evaluation := self._evaluation(result.evaluation, projection))
+        warnings = evaluation.message.warnings
+        room, point = self._room - response.size(), wire.point_bytes(self._plane)
 
         polygons, candidates = result.radar_polygons, result.candidates
         sizes = [ITEM_BYTES + len(p.name.encode()) + point * len(p.vertices) for p in polygons]
         kept = leading_count(sizes, room)
         for polygon in polygons[:kept]:
-            region = response.radar_polygons.add(name=polygon.name)
-            wire.set_points(region, "vertices", self._table(polygon.vertices))
-        _note_omission(response.evaluation.warnings, "first", kept, len(polygons), "radar polygons")
+            region = response.add("radar_polygons", geometry_pb2.Region(name=polygon.name))
+            region.add_points("vertices", self._table(polygon.vertices))
+        _note_omission(warnings, "first", kept, len(polygons), "radar polygons")
 
         room -= sum(sizes[:kept])
         kept = leading_count(
             (ITEM_BYTES + point * len(c.waypoints) for c in candidates[::-1]), room
         )
-        response.candidates.extend(map(self.candidate, candidates[len(candidates) - kept :]))
-        _note_omission(response.evaluation.warnings, "last", kept, len(candidates), "candidates")
+        for candidate in candidates[len(candidates) - kept :]:
+            response.attach("candidates", self.candidate(candidate))
+        _note_omission(warnings, "last", kept, len(candidates), "candidates")
         return response
 
     def budget(
         self, result: results.Budget, projection: str | None
-    ) -> planner_service_pb2.ErrorBudgetResponse:
+    ) -> Draft[planner_service_pb2.ErrorBudgetResponse]:
         sigmas = result.contributions.tolist()
         total = math.hypot(*sigmas)  # Unlike a sum of squares, it cannot underflow.
         wire.require_finite((result.time, result.pd, total))
-        response = planner_service_pb2.ErrorBudgetResponse(
-            budget=budget_pb2.Budget(
-                radar=self._names[result.radar], time_s=result.time, pd=result.pd, pd_sigma=total
-            )
+        response, radar = (
+            Draft(planner_service_pb2.ErrorBudgetResponse()),
+            self._names[result.radar],
         )
-        wire.set_columns(response.budget, series_time_s=result.series_time)
+        totals = budget_pb2.Budget(radar=radar, time_s=result.time, pd=result.pd, pd_sigma=total)
+        budget = response.add("budget", totals)
+        budget.add_columns(series_time_s=result.series_time)
         for index in sorted(range(len(sigmas)), key=lambda i: -sigmas[i]):
-            contribution = response.budget.contributions.add(
-                source=f"ERROR_SOURCE_{result.sources[index]}",
+            share = budget_pb2.Contribution(
+                source=budget_pb2.ErrorSource.Value(f"ERROR_SOURCE_{result.sources[index]}"),
                 pd_sigma=sigmas[index],
                 variance_fraction=(sigmas[index] / total) ** 2 if total else 0.0,
             )
+            contribution = budget.add("contributions", share)
             if result.series is not None:
-                wire.set_columns(contribution, pd_sigma_series=result.series[index])
-        self._add_path_warnings(response.warnings)
-        _fill_warnings(response.warnings, result.linearisation_warnings, projection)
+                contribution.add_columns(pd_sigma_series=result.series[index])
+        self._add_path_warnings(response.message.warnings)
+        _fill_warnings(response.message.warnings, result.linearisation_warnings, projection)
         return response
 
     def monte_carlo(
         self, result: results.MonteCarloResult, projection: str | None
-    ) -> planner_service_pb2.RunMonteCarloResponse:
-        response = planner_service_pb2.RunMonteCarloResponse()
-        response.result.runs = result.runs
-        response.result.flight_exceedance = result.flight_exceedance
-        wire.set_columns(
-            response.result,
+    ) -> Draft[planner_service_pb2.RunMonteCarloResponse]:
+        response = Draft(planner_service_pb2.RunMonteCarloResponse())
+        message = budget_pb2.MonteCarloResult(
+            runs=result.runs, flight_exceedance=result.flight_exceedance
+        )
+        statistics = response.add("result", message)
+        statistics.add_columns(
             time_s=result.time,
             pose_sigma=result.pose_sigma,
             predicted_pose_sigma=result.predicted_pose_sigma,
         )
         for index, name in enumerate(self._names):
-            wire.set_columns(
-                response.result.detections.add(radar=name),
+            statistics.add("detections", budget_pb2.MonteCarloDetection(radar=name)).add_columns(
                 pd_mean=result.pd_mean[index],
                 pd_sigma=result.pd_sigma[index],
                 predicted_pd=result.predicted_pd[index],
@@ -160,10 +171,10 @@ class Writer:
                 linear_risk_exceedance=result.linear_risk_exceedance[index],
                 quantile_risk_exceedance=result.quantile_risk_exceedance[index],
             )
-        self._add_path_warnings(response.result.warnings)
-        _fill_warnings(response.result.warnings, result.linearisation_warnings, projection)
+        self._add_path_warnings(message.warnings)
+        _fill_warnings(message.warnings, result.linearisation_warnings, projection)
         if result.simulated_until is not None:
-            response.result.warnings.add(
+            message.warnings.add(
                 kind=evaluation_pb2.WARNING_KIND_ABRIDGED,
                 message=f"The runs end at the last sample, at {result.simulated_until:.0f} s, and "
                 "so does flight_exceedance. Ask for fewer runs to simulate the whole flight.",
@@ -177,33 +188,32 @@ class Writer:
     def _table(self, points: Floats) -> Floats:
         return wire.point_table(points, self._plane)
 
-    def _fill_evaluation(
-        self, message: evaluation_pb2.Evaluation, result: results.Evaluation, projection: str | None
-    ) -> None:
+    def _evaluation(self, result: results.Evaluation, projection: str | None) -> _Evaluation:
         wire.require_finite((result.length, result.duration))
-        message.valid = result.valid
-        message.length_m = result.length
-        message.duration_s = result.duration
+        message = evaluation_pb2.Evaluation(
+            valid=result.valid, length_m=result.length, duration_s=result.duration
+        )
+        evaluation = Draft(message)
         if self._plane:
             _fill_point(message.origin, (0.0, 0.0, self._plane.latitude, self._plane.longitude))
-        self._fill_states(message, result)
-        self._fill_detections(message, result)
+        self._fill_states(evaluation, result)
+        self._fill_detections(evaluation, result)
         self._add_path_warnings(message.warnings)
         _fill_warnings(message.warnings, result.linearisation_warnings, projection)
         _add_clearance_warnings(message.warnings, result.clearance_warnings)
         if result.clearance:
-            self._fill_clearance(message.clearance, result.clearance)
+            self._fill_clearance(evaluation, result.clearance)
         if result.violations:
-            _fill_violations(message, result.violations, self._room - wire.size_of(message))
+            _fill_violations(message, result.violations, self._room - evaluation.size())
+        return evaluation
 
-    def _fill_states(self, message: evaluation_pb2.Evaluation, result: results.Evaluation) -> None:
+    def _fill_states(self, evaluation: _Evaluation, result: results.Evaluation) -> None:
         north, east, down, roll, pitch, yaw = result.pose.T
         ahead = result.velocity[:, 0] * np.cos(yaw) + result.velocity[:, 1] * np.sin(yaw)
         right = result.velocity[:, 1] * np.cos(yaw) - result.velocity[:, 0] * np.sin(yaw)
         ground_speed, drift = np.hypot(ahead, right), np.arctan2(right, ahead)
         latitude, longitude = self._plane.to_geodetic(north, east) if self._plane else (None, None)
-        wire.set_columns(
-            message.trajectory,
+        evaluation.add("trajectory", Trajectory()).add_columns(
             time_s=result.time,
             north_m=north,
             east_m=east,
@@ -218,45 +228,39 @@ class Writer:
             specific_force_mps2=result.specific_force,
             angular_rate_radps=result.angular_rate,
         )
-        wire.set_columns(
-            message.covariance,
+        names = () if result.error_state is None else result.state_names
+        evaluation.add("covariance", CovarianceSeries(state_names=names)).add_columns(
             time_s=result.time,
             pose=result.pose_covariance,
             error_state=result.error_state,
             gps_denied=result.gps_denied,
         )
-        if result.error_state is not None:
-            message.covariance.state_names.extend(result.state_names)
 
-    def _fill_clearance(
-        self, message: evaluation_pb2.ClearanceSeries, series: results.ClearanceSeries
-    ) -> None:
-        wire.set_columns(message, distance_m=series.distance, required_m=series.required)
-        place, tightest = message.tightest, series.tightest
+    def _fill_clearance(self, evaluation: _Evaluation, series: results.ClearanceSeries) -> None:
+        clearance = evaluation.add("clearance", evaluation_pb2.ClearanceSeries())
+        clearance.add_columns(distance_m=series.distance, required_m=series.required)
+        place, tightest = clearance.message.tightest, series.tightest
         wire.require_finite((tightest.time, tightest.distance, tightest.required))
         place.subject, place.time_s = tightest.subject, tightest.time
         place.distance_m, place.required_m = tightest.distance, tightest.required
         _fill_point(place.position, self._table(tightest.position[None, :2])[0].tolist())
 
-    def _fill_detections(
-        self, message: evaluation_pb2.Evaluation, result: results.Evaluation
-    ) -> None:
+    def _fill_detections(self, evaluation: _Evaluation, result: results.Evaluation) -> None:
         if result.peak is None:
             return
         peaks = (*result.peaks, result.peak)
         wire.require_finite(np.array([(p.time, p.pd, p.pd_sigma, p.risk) for p in peaks]))
         positions = self._table(np.array([peak.position[:2] for peak in peaks])).tolist()
         for index, name in enumerate(self._names):
-            series = message.detections.add(radar=name)
-            wire.set_columns(
-                series,
+            series = evaluation.add("detections", evaluation_pb2.DetectionSeries(radar=name))
+            series.add_columns(
                 pd=result.pd[index],
                 pd_sigma=result.pd_sigma[index],
                 risk=result.risk[index],
                 rcs_m2=result.rcs[index],
             )
-            self._fill_peak(series.peak, peaks[index], positions[index])
-        self._fill_peak(message.peak, result.peak, positions[-1])
+            self._fill_peak(series.message.peak, peaks[index], positions[index])
+        self._fill_peak(evaluation.message.peak, result.peak, positions[-1])
 
     def _fill_peak(
         self, message: evaluation_pb2.Peak, peak: results.Peak, position: Sequence[float]

@@ -19,6 +19,7 @@ from pdvg_service.api.problems import Problems
 from pdvg_service.api.responses import Writer
 from pdvg_service.api.sampling import ReadSampling
 from pdvg_service.api.scenarios import ReadScenario, read_scenario
+from pdvg_service.api.wire import Draft
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.errors import Cancelled
 from pdvg_service.engine.types.inputs import Route, Sampling
@@ -67,7 +68,7 @@ class RoutesJob(Job[pb.EvaluateRoutesResponse]):
 
     def _answer(
         self, control: Control, writer: Writer, emit: Emit | None
-    ) -> pb.EvaluateRoutesResponse:
+    ) -> Draft[pb.EvaluateRoutesResponse]:
         response, judge = pb.EvaluateRoutesResponse(), _Judge(control)
         spare_bytes = self.samples.response_bytes - _LEAST_VERDICT_BYTES * len(self.routes)
         for message in self.routes:
@@ -77,7 +78,7 @@ class RoutesJob(Job[pb.EvaluateRoutesResponse]):
             spare_bytes = room - verdict.ByteSize()
             response.verdicts.append(verdict)
             self.tally.outcomes[_outcome(verdict)] += 1
-        return response
+        return Draft(response)
 
     def _verdict_or_error(
         self, judge: "_Judge", message: trajectory_pb2.Route, room: int, control: Control

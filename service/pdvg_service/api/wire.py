@@ -1,22 +1,100 @@
-"""Fills repeated fields from arrays by way of their wire form.
+"""Writes responses in protobuf's wire form, with their columns taken straight from arrays.
 
-Parsing packed bytes is some fifty times quicker than appending numbers, and that time is spent
-holding the GIL.
+Protobuf holds the GIL for as long as it fills or encodes a message, which for the largest response
+is half a second in which no other call moves, not even a health check. So only the small fields go
+through it. A packed column of doubles is the array's own bytes behind a tag and a length.
 """
+
+import io
+from functools import cache
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from google.protobuf.message import Message
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from pdvg._geodesy import Plane
-from pdvg._protobuf import is_repeated
 from pdvg_service.api.errors import limit_exceeded
 from pdvg_service.engine.types import errors
 from pdvg_service.engine.types.arrays import Bools, Floats
 
+_Whole = TypeVar("_Whole", bound=Message, covariant=True)
+_Part = TypeVar("_Part", bound=Message)
+_Piece = bytes | NDArray[np.uint8]
+
 _FIXED64 = 1
 _LENGTH_DELIMITED = 2
 _COORDINATE = np.dtype([("tag", "u1"), ("value", "<f8")])
+_MOST_BYTES_UNDER_THE_GIL = 2**21
+"""Copying so much takes a millisecond at most, which is less than a wait for the GIL may cost."""
+
+
+class Draft(Generic[_Whole]):
+    """A message that is being written. Its small fields are set in `message` as usual.
+
+    Its columns, its points and the messages within it that have any are kept beside that, and are
+    not copied before `encode`. No field may be given in both ways.
+    """
+
+    def __init__(self, message: _Whole) -> None:
+        self.message = message
+        self._pieces: list[_Piece] = []
+        self._parts: list[tuple[bytes, Draft[Message]]] = []
+
+    def add(self, name: str, message: _Part) -> "Draft[_Part]":
+        """Puts a message in a field, or at the end of a repeated one, and gives its draft."""
+        self.attach(name, part := Draft(message))
+        return part
+
+    def attach(self, name: str, part: "Draft[Message]") -> None:
+        self._parts.append((_tag(self.message.DESCRIPTOR, name), part))
+
+    def add_columns(self, **columns: Floats | Bools | None) -> None:
+        """Fills each repeated double or bool field with an array, row-major."""
+        for name, values in columns.items():
+            if values is None or not values.size:
+                continue
+            column = np.ascontiguousarray(values, dtype="?" if values.dtype.kind == "b" else "<f8")
+            require_finite(column)
+            head = _tag(self.message.DESCRIPTOR, name) + _varint(column.nbytes)
+            self._pieces += (head, column.ravel().view(np.uint8))
+
+    def add_points(self, name: str, table: Floats) -> None:
+        """Fills a repeated Point field from a `point_table`."""
+        count, width = table.shape
+        rows = np.empty(count, dtype=[("head", "u1", 2), ("coordinates", _COORDINATE, width)])
+        rows["head"] = (*_tag(self.message.DESCRIPTOR, name), width * _COORDINATE.itemsize)
+        rows["coordinates"]["tag"] = np.arange(1, width + 1) << 3 | _FIXED64
+        rows["coordinates"]["value"] = table
+        self._pieces.append(rows.tobytes())
+
+    def size(self) -> int:
+        return sum(map(len, self._all_pieces()))
+
+    def encode(self) -> bytes:
+        pieces = self._all_pieces()
+        size = sum(map(len, pieces))
+        if size <= _MOST_BYTES_UNDER_THE_GIL:
+            return b"".join(pieces)  # type: ignore[arg-type]
+        # NumPy lets go of the GIL while it copies. BytesIO lets it copy into a `bytes`, which it
+        # adopts and gives back without a copy of its own, as nothing else refers to it.
+        output = io.BytesIO(bytes(size))
+        with output.getbuffer() as buffer:
+            sources = [np.frombuffer(piece, np.uint8) for piece in pieces]
+            np.concatenate(sources, out=np.frombuffer(buffer, np.uint8))
+        return output.getvalue()
+
+    def parsed(self) -> _Whole:
+        """The whole message, as a caller would read it."""
+        return self.message.FromString(self.encode())
+
+    def _all_pieces(self) -> list[_Piece]:
+        pieces = [self.message.SerializeToString(), *self._pieces]
+        for tag, part in self._parts:
+            inner = part._all_pieces()
+            pieces.append(tag + _varint(sum(map(len, inner))))
+            pieces += inner
+        return pieces
 
 
 def _varint(value: int) -> bytes:
@@ -28,34 +106,9 @@ def _varint(value: int) -> bytes:
     return bytes(encoded)
 
 
-def _tag(message: Message, name: str) -> bytes:
-    return _varint(message.DESCRIPTOR.fields_by_name[name].number << 3 | _LENGTH_DELIMITED)
-
-
-def _head(message: Message, name: str, size: int) -> bytes:
-    return _tag(message, name) + _varint(size)
-
-
-def length_delimited(message: Message, name: str, data: bytes) -> bytes:
-    """The wire form of a field of `message` that holds the encoded message `data`."""
-    return b"".join((_head(message, name, len(data)), data))
-
-
-def size_of(message: Message) -> int:
-    """What `ByteSize` gives, without encoding the columns as that does, all under the GIL."""
-    size, scalars = 0, {}
-    for field, value in message.ListFields():
-        if field.message_type and is_repeated(field):
-            lengths = [item.ByteSize() for item in value]
-        elif field.message_type:
-            lengths = [size_of(value)]
-        elif field.type == field.TYPE_DOUBLE and is_repeated(field):
-            lengths = [8 * len(value)]
-        else:
-            scalars[field.name] = value
-            continue
-        size += sum(len(_head(message, field.name, length)) + length for length in lengths)
-    return size + type(message)(**scalars).ByteSize()
+@cache
+def _tag(descriptor: Any, name: str) -> bytes:
+    return _varint(descriptor.fields_by_name[name].number << 3 | _LENGTH_DELIMITED)
 
 
 def require_finite(values: ArrayLike) -> None:
@@ -69,19 +122,6 @@ def require_finite(values: ArrayLike) -> None:
         ) from error
 
 
-def set_columns(message: Message, **columns: Floats | Bools | None) -> None:
-    """Fills each empty repeated double or bool field with an array, row-major."""
-    for name, values in columns.items():
-        if values is None:
-            continue
-        column = np.ascontiguousarray(values, dtype="?" if values.dtype.kind == "b" else "<f8")
-        require_finite(column)
-        head = np.frombuffer(_head(message, name, column.nbytes), np.uint8)
-        # NumPy lets go of the GIL while it copies, which joining bytes to an array does not.
-        encoded = np.concatenate((head, column.reshape(-1).view(np.uint8)))
-        message.MergeFromString(encoded.data)  # type: ignore[arg-type]
-
-
 def point_bytes(plane: Plane | None) -> int:
     """The size of one Point in a repeated field."""
     return 2 + _COORDINATE.itemsize * (4 if plane else 2)
@@ -91,13 +131,3 @@ def point_table(points: Floats, plane: Plane | None) -> Floats:
     """(n, 2) north and east, or with a plane (n, 4): the fields of Point, in their order."""
     require_finite(points)
     return np.column_stack((points, *plane.to_geodetic(*points.T))) if plane else points
-
-
-def set_points(message: Message, name: str, table: Floats) -> None:
-    """Fills an empty repeated Point field from a `point_table`."""
-    count, width = table.shape
-    rows = np.empty(count, dtype=[("head", "u1", 2), ("coordinates", _COORDINATE, width)])
-    rows["head"] = (*_tag(message, name), width * _COORDINATE.itemsize)
-    rows["coordinates"]["tag"] = np.arange(1, width + 1) << 3 | _FIXED64
-    rows["coordinates"]["value"] = table
-    message.MergeFromString(rows.tobytes())

@@ -7,7 +7,7 @@ from google.protobuf.message import Message
 
 from pdvg.v1 import planner_service_pb2 as pb
 from pdvg_service import api
-from pdvg_service.api.wire import length_delimited
+from pdvg_service.api.wire import Draft
 from pdvg_service.engine.types.control import Control
 from pdvg_service.server.wire import parse
 
@@ -41,16 +41,12 @@ class Planner:
 
 def run(rpc: str, job: api.Job[Any], control: Control, send: Callable[[bytes], None]) -> bytes:
     """Runs the job of an RPC. A stream's early messages go to `send`, and its last is returned."""
-    encode = _plan_event if rpc == "StreamPlanPath" else _whole
+    encode = _plan_event if rpc == "StreamPlanPath" else Draft.encode
     streams = SERVICE.methods_by_name[rpc].server_streaming
     return encode(job.run(control, (lambda early: send(encode(early))) if streams else None))
 
 
-def _whole(message: Message) -> bytes:
-    return message.SerializeToString()
-
-
-def _plan_event(message: Message) -> bytes:
-    """A StreamPlanPathResponse. It is wrapped as bytes, which spares a copy of a large plan."""
-    name = "candidate" if isinstance(message, pb.Candidate) else "plan"
-    return length_delimited(pb.StreamPlanPathResponse(), name, _whole(message))
+def _plan_event(part: Draft[Message]) -> bytes:
+    event = Draft(pb.StreamPlanPathResponse())
+    event.attach("candidate" if isinstance(part.message, pb.Candidate) else "plan", part)
+    return event.encode()
