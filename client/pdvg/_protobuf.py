@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from google.protobuf.message import Message
 from google.protobuf.unknown_fields import UnknownFieldSet
 
-_MOST_LISTED = 20
+MOST_LISTED = 20
 _MOST_UNKNOWN_BYTES = 2**16
 """Past this, a message's unknown fields are not numbered: there could be millions of them."""
 
@@ -45,7 +45,7 @@ def unknown_fields(message: Message, data: bytes) -> list[UnknownField]:
     message.DiscardUnknownFields()
     if message.SerializeToString() == data:
         return []
-    return list(islice(_locate(type(message).FromString(data), message, ""), _MOST_LISTED))
+    return list(islice(_locate(type(message).FromString(data), message, ""), MOST_LISTED))
 
 
 def _locate(whole: Any, known: Any, path: str) -> Iterator[UnknownField]:
