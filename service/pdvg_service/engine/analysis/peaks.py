@@ -30,7 +30,7 @@ from pdvg_service.engine.compiled.references import by_reference
 from pdvg_service.engine.filter.navigator import Filter
 from pdvg_service.engine.filter.schedule import INSTANT
 from pdvg_service.engine.filter.snapshot import SNAPSHOT, Snapshot
-from pdvg_service.engine.filter.spans import SpanBlock, cross_span
+from pdvg_service.engine.filter.spans import SpanBlock, cross_part
 from pdvg_service.engine.models.cross_sections.interface import Direction
 from pdvg_service.engine.types.arrays import Floats, Ints, Records, record_type
 from pdvg_service.engine.types.control import Control
@@ -195,7 +195,7 @@ def _search_block(
             peak = goal.peaks[r * goal.radar_stride + groups[i]]
             if not _settle(exposure, r, goal, workspace, spans[i], extents[i], peak):
                 copy(block.covariances[i], workspace.covariances[0])
-                _divide(exposure, r, nav, goal, workspace, spans[i], peak)
+                _divide(exposure, r, nav, block, goal, workspace, spans[i], peak)
 
 
 @inner
@@ -203,6 +203,7 @@ def _divide(
     exposure: Exposure,
     r: int,
     nav: Filter,
+    block: SpanBlock,
     goal: _Goal,
     workspace: _Workspace,
     span: Records,
@@ -217,7 +218,7 @@ def _divide(
     while depth >= 0 and not _must_stop(workspace):
         progress.work += _WORK_OF_A_HALVING
         copy(at_start, at_end)
-        reached = cross_span(nav, at_end, time, ends[depth], part)
+        reached = cross_part(block, nav, at_end, time, ends[depth], part)
         measure_extent(nav.motion, part, extent)
         if _settle(exposure, r, goal, workspace, part, extent, peak) or depth == _MAX_DEPTH:
             time, at_start, at_end = reached, at_end, at_start

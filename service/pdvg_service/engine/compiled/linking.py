@@ -10,12 +10,28 @@ These classes are private to numba, which is why pyproject.toml gives numba an u
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite.binding import Linkage
+from llvmlite.binding import Linkage, create_new_module_pass_manager
 from numba import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, Flags
 from numba.core.targetconfig import ConfigStack
 from numba.core.typing.templates import infer, infer_global, make_overload_template
+
+_WRAPPER_PREFIX = "_ZN7cpython"
+_IDLE_PASSES = {
+    "FindLiterallyCalls",
+    "InlineClosureLikes",
+    "InlineInlinables",
+    "InlineOverloads",
+    "LiteralPropagationSubPipelinePass",
+    "LiteralUnroll",
+    "MakeFunctionToJitFunction",
+    "NopythonRewrites",
+    "RewriteDynamicRaises",
+    "WithLifting",
+}
+"""They are for what kernels do without: comprehensions, closures, `with`, `raise`, expressions of
+whole arrays, and loops over tuples of mixed types."""
 
 
 def register(function: Callable[..., Any], options: dict[str, Any]) -> None:
@@ -54,29 +70,54 @@ class _WithoutEnvironments:
         pass
 
 
-class _LinkOnlyLibrary(JITCodeLibrary):  # type: ignore[misc]
+class _LeanCompiler(Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> Any:
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [one for one in pipeline.passes if one[0].__name__ not in _IDLE_PASSES]
+        pipeline.finalize()
+        return [pipeline]
+
+
+class _Library(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_functions(self, module: Any) -> None:
+        """Only puts variables in registers, which shrinks the code that has to be linked."""
         module.data_layout = self._codegen._data_layout
-        for function in module.functions:
-            if not function.is_declaration:
-                passes, builder = self._codegen._function_pass_manager()
-                passes.run(function, builder)
-
-    def _optimize_final_module(self) -> None:
-        """The kernel does this for all that it links."""
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
+        builder, passes = self._codegen._pass_builder(), create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_simplify_cfg_pass()
+        passes.run(module, builder)
 
 
-class _LinkOnlyCompiler(Compiler):  # type: ignore[misc]
+class _LinkOnlyLibrary(_Library):
+    def finalize(self) -> None:
+        """Its callees are left for the kernel to link, so that each is linked once."""
+        for function in self._final_module.functions:
+            if not function.is_declaration and function.linkage == Linkage.external:
+                function.linkage = Linkage.linkonce_odr
+        self._shared_module, self._finalized = self._final_module, True
+
+
+class _LinkOnlyCompiler(_LeanCompiler):
     def compile_extra(self, function: Any) -> Any:
         codegen = _WithoutEnvironments(self.state.targetctx.codegen())
         self.state.library = _LinkOnlyLibrary(codegen, function.__qualname__)
         return super().compile_extra(function)
 
 
-class _WholeKernelLibrary(JITCodeLibrary):  # type: ignore[misc]
+class _WholeKernelLibrary(_Library):
+    def add_ir_module(self, module: Any) -> None:
+        """The wrapper through which Python calls a kernel unpacks every array of every argument.
+        It is often longer than the kernel, and optimising it would save only a microsecond."""
+        for function in module.functions:
+            if function.name.startswith(_WRAPPER_PREFIX) and not function.is_declaration:
+                function.attributes.add("noinline")
+                function.attributes.add("optnone")
+        super().add_ir_module(module)
+
+    def finalize(self) -> None:
+        self._linking_libraries = _callers_first(self._linking_libraries)
+        super().finalize()
+
     def _optimize_final_module(self) -> None:
         """Told that nothing else calls the linked functions, LLVM drops the arguments and the error
         codes that they do not use. Numba's first round, which prunes reference counts, is left out
@@ -84,11 +125,27 @@ class _WholeKernelLibrary(JITCodeLibrary):  # type: ignore[misc]
         for function in self._final_module.functions:
             if function.linkage == Linkage.linkonce_odr:
                 function.linkage = Linkage.internal
-        passes, builder = self._codegen._module_pass_manager()
-        passes.run(self._final_module, builder)
+        builder = self._codegen._pass_builder()
+        builder.getModulePassManager().run(self._final_module, builder)
 
 
-class KernelCompiler(Compiler):  # type: ignore[misc]
+def _callers_first(libraries: list[Any]) -> list[Any]:
+    """With all that they call. The linker passes over a function that nothing has yet called."""
+    callees_first: dict[Any, None] = {}
+
+    def visit(library: Any) -> None:
+        if library not in callees_first:
+            if isinstance(library, _LinkOnlyLibrary):
+                for callee in library._linking_libraries:
+                    visit(callee)
+            callees_first[library] = None
+
+    for library in libraries:
+        visit(library)
+    return list(reversed(callees_first))
+
+
+class KernelCompiler(_LeanCompiler):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _WholeKernelLibrary(
             self.state.targetctx.codegen(), function.__qualname__

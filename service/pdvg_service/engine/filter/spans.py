@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdvg_service.engine.compiled.addresses import ADDRESS_SIZE, call_at, keep_address
 from pdvg_service.engine.compiled.jit import inner, kernel
 from pdvg_service.engine.compiled.lookup import cell_of, count_up_to
 from pdvg_service.engine.compiled.matrices import aligned_copy, aligned_empty, copy
@@ -50,23 +51,38 @@ class SpanBlock(NamedTuple):
     """(n + 1, width, width) at those times."""
     snapshots: Records
     """(n, 3) at the start, middle and end of each."""
+    crossing: Ints
+    """The address of the compiled `_cross_span`, and the next that of `_advance_to`. The kernel
+    that fills the block holds the filter's code, and lends it to those that read the block."""
+    advancing: Ints
+
+    def first(self, count: int) -> "SpanBlock":
+        starts, covariances, snapshots, *addresses = self
+        return SpanBlock(
+            starts[: count + 1], covariances[: count + 1], snapshots[:count], *addresses
+        )
+
+
+def empty_block(spans: int, width: int) -> SpanBlock:
+    return SpanBlock(
+        np.zeros(spans + 1),
+        aligned_empty(spans + 1, width, width),
+        np.empty((spans, 3), SNAPSHOT),
+        np.zeros(ADDRESS_SIZE, dtype=np.int64),
+        np.zeros(ADDRESS_SIZE, dtype=np.int64),
+    )
 
 
 def span_blocks(nav: Filter, initial: Floats, control: Control) -> Iterator[SpanBlock]:
     """The flight, block by block. Each block overwrites the one before."""
-    starts = np.zeros(_BLOCK + 1)
-    whole = SpanBlock(
-        starts, aligned_empty(_BLOCK + 1, *initial.shape), np.empty((_BLOCK, 3), SNAPSHOT)
-    )
-    covariance = aligned_copy(initial)
+    whole, covariance = empty_block(_BLOCK, len(initial)), aligned_copy(initial)
+    starts = whole.starts
     while True:
         with control.stage("covariance"):
             count = _fill_block(nav, covariance, whole)
         # A NaN anywhere spreads to the end of the block.
         require_finite("The navigation error", covariance, earlier=whole.covariances[:count])
-        yield SpanBlock(
-            starts[: count + 1], whole.covariances[: count + 1], whole.snapshots[:count]
-        )
+        yield whole.first(count)
         starts[0] = starts[count]
         if starts[0] >= nav.motion.times[-1]:
             return
@@ -109,7 +125,25 @@ def _record(nav: Filter, piece: int, time: float, covariance: Floats, snapshot: 
 
 
 @inner
-def cross_span(
+def cross_part(
+    block: SpanBlock, nav: Filter, covariance: Floats, start: float, limit: float, part: Records
+) -> float:
+    """`_cross_span`, for a kernel that divides one of a block's spans into parts."""
+    return call_at(block.crossing, (nav, covariance, start, limit, part))
+
+
+@inner
+def _advance_to(
+    nav: Filter, covariance: Floats, start: float, end: float, snapshot: Snapshot
+) -> float:
+    """Takes the snapshot at `end`, and returns that time."""
+    advance(nav, covariance, start, end)
+    _record(nav, cell_of(nav.motion.times, end), end, covariance, snapshot)
+    return end
+
+
+@inner
+def _cross_span(
     nav: Filter, covariance: Floats, start: float, limit: float, snapshots: Records
 ) -> float:
     """Advances over one span that ends by `limit`, fills its three snapshots and returns its end.
@@ -147,9 +181,11 @@ def cross_span(
 @kernel
 def _fill_block(nav: Filter, covariance: Floats, block: SpanBlock) -> int:
     end, count = nav.motion.times[-1], 0
+    keep_address(block.crossing, _cross_span, (nav, covariance, end, end, block.snapshots[0]))
+    keep_address(block.advancing, _advance_to, (nav, covariance, end, end, block.snapshots[0, 0]))
     copy(covariance, block.covariances[0])
     while count == 0 or (count < len(block.snapshots) and block.starts[count] < end):
-        reached = cross_span(nav, covariance, block.starts[count], end, block.snapshots[count])
+        reached = _cross_span(nav, covariance, block.starts[count], end, block.snapshots[count])
         count += 1
         block.starts[count] = reached
         copy(covariance, block.covariances[count])
@@ -178,9 +214,8 @@ def _fill_snapshots(
         if not carry_on:
             time = block.starts[node]
             copy(block.covariances[node], covariance)
-        advance(nav, covariance, time, times[i])
-        time, start = times[i], block.starts[node]
-        _record(nav, cell_of(nav.motion.times, time), time, covariance, snapshots[i])
+        time = call_at(block.advancing, (nav, covariance, time, times[i], snapshots[i]))
+        start = block.starts[node]
         if len(states):
             for m in range(nav.size):
                 for n in range(nav.size):

@@ -21,7 +21,7 @@ from pdvg_service.engine.compiled.references import by_reference
 from pdvg_service.engine.filter.navigator import Filter
 from pdvg_service.engine.filter.schedule import INSTANT
 from pdvg_service.engine.filter.snapshot import SNAPSHOT
-from pdvg_service.engine.filter.spans import SpanBlock, cross_span
+from pdvg_service.engine.filter.spans import SpanBlock, cross_part
 from pdvg_service.engine.trajectory.motion import Motion
 from pdvg_service.engine.types.arrays import Floats, Ints, Records, record_type
 from pdvg_service.engine.types.control import Control
@@ -196,7 +196,7 @@ def _search_block(search: _Search, nav: Filter, block: SpanBlock, footprints: Re
                     continue
                 if not _settle(search, index, spans[i], pinch, previewing):
                     copy(block.covariances[i], search.covariances[0])
-                    if not _divide(search, nav, index, spans[i], pinch):
+                    if not _divide(search, nav, block, index, spans[i], pinch):
                         return
                 if goal.by_span and pinch.solid >= 0:
                     _list(search, pinch)
@@ -223,7 +223,9 @@ def _may_matter(solid: Solid, footprint: Any, interest: float) -> bool:
 
 
 @inner
-def _divide(search: _Search, nav: Filter, index: int, span: Records, pinch: Pinch) -> bool:
+def _divide(
+    search: _Search, nav: Filter, block: SpanBlock, index: int, span: Records, pinch: Pinch
+) -> bool:
     """Settles a span part by part in order of time, starting from the first of the search's
     covariances. False if it had to stop."""
     ends, part, progress = search.ends, search.snapshots, search.progress[0]
@@ -234,7 +236,7 @@ def _divide(search: _Search, nav: Filter, index: int, span: Records, pinch: Pinc
         if search.stop[0] or progress.halvings > MAX_HALVINGS:
             return False
         copy(before, after)
-        reached = cross_span(nav, after, time, ends[depth], part)
+        reached = cross_part(block, nav, after, time, ends[depth], part)
         if _settle(search, index, part, pinch, False) or depth == _MAX_DEPTH:
             time, before, after = reached, after, before
             while depth >= 0 and ends[depth] <= time:
