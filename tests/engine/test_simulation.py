@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from pdvg_service.engine.analysis.evaluation import Evaluator
 from pdvg_service.engine.compiled import quaternion
+from pdvg_service.engine.compiled.simd import LANES
 from pdvg_service.engine.models.earth import GRAVITY
 from pdvg_service.engine.models.navigation import Imu, Navigation
 from pdvg_service.engine.models.sensors.heading import yaw_error
@@ -22,6 +23,7 @@ from pdvg_service.engine.simulation.ensemble import (
 )
 from pdvg_service.engine.simulation.exceedance import watch_for
 from pdvg_service.engine.simulation.nominal import nominal_blocks
+from pdvg_service.engine.simulation.runs import rotations_by, set_rows_in, triad_in
 from pdvg_service.engine.simulation.strapdown import start_runs
 from pdvg_service.engine.trajectory import fly
 from pdvg_service.engine.types.control import Control
@@ -76,6 +78,19 @@ def test_draws_are_independent_and_normal_into_the_tails():
     for values in (draws, (draws**2 - 1) / np.sqrt(2)):
         for lag in (1, 2, 12, 1000):
             assert abs(np.mean(values[lag:] * values[:-lag])) < 4 / np.sqrt(len(draws))
+
+
+def test_rotations_taken_together_are_those_taken_one_by_one():
+    @numba.njit
+    def rotate(vectors, quaternions):
+        set_rows_in(quaternions, 0, 0, rotations_by(-0.5, triad_in(vectors, 0, 0)))
+
+    rng, quaternions = np.random.default_rng(4), np.empty((4, LANES))
+    for largest in np.linspace(-8, 1, 40):
+        vectors = rng.normal(size=(3, LANES)) * 10 ** rng.uniform(largest - 6, largest, LANES)
+        rotate(vectors, quaternions)
+        expected = Rotation.from_rotvec(-0.5 * vectors.T).as_quat()[:, [3, 0, 1, 2]]
+        np.testing.assert_allclose(quaternions.T, expected, rtol=0, atol=1e-12)
 
 
 def test_a_square_root_keeps_small_variances_beside_large_ones():

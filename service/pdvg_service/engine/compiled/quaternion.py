@@ -7,7 +7,7 @@ from pdvg_service.engine.compiled.vectors import Matrix, Vector
 from pdvg_service.engine.types.arrays import Floats
 
 Quaternion = tuple[float, float, float, float]
-_SERIES_LIMIT = 1e-4
+SERIES_LIMIT = 1e-4
 """Below this squared angle, three terms of each series are exact to rounding."""
 
 
@@ -42,13 +42,19 @@ def renormalised(q: Quaternion) -> Quaternion:
 @inner
 def from_rotation_vector(x: float, y: float, z: float) -> Quaternion:
     square = x * x + y * y + z * z
-    if square < _SERIES_LIMIT:
-        scalar = 1.0 - square * (1 / 8 - square * (1 / 384))
-        scale = 0.5 - square * (1 / 48 - square * (1 / 3840))
-    else:
-        angle = math.sqrt(square)
-        scalar, scale = math.cos(angle / 2), math.sin(angle / 2) / angle
-    return scalar, scale * x, scale * y, scale * z
+    if square < SERIES_LIMIT:
+        return from_small_rotation(x, y, z)
+    angle = math.sqrt(square)
+    scale = math.sin(angle / 2) / angle
+    return math.cos(angle / 2), scale * x, scale * y, scale * z
+
+
+@inner
+def from_small_rotation(x: float, y: float, z: float) -> Quaternion:
+    """For a rotation vector whose square is under SERIES_LIMIT."""
+    square = x * x + y * y + z * z
+    scale = 0.5 - square * (1 / 48 - square * (1 / 3840))
+    return 1.0 - square * (1 / 8 - square * (1 / 384)), scale * x, scale * y, scale * z
 
 
 @inner

@@ -1,8 +1,8 @@
 """Sixteen neighbouring entries of an array as one SIMD value, for compiled code only.
 
 Left to itself, LLVM does not vectorise loops as short as a row of the filter's matrices. A value
-of type Lanes supports `a + b`, `a - b`, `a * b` and `scalar * a`. Only `matrices` and the Kalman
-update need this file.
+of type Lanes supports `+`, `-` and `*`, with another or with a number. So an `inner` function that
+uses only those, such as the product of two quaternions, can work on sixteen simulated runs at once.
 """
 
 import operator
@@ -94,7 +94,7 @@ def _nonzero_bits(_: Any, value: Any) -> Any:
     return types.int64(_LANES), emit
 
 
-def _transpose_tile(_: Any, source: Any, target: Any, i: Any, k: Any) -> Any:
+def _tile_writer(adding: bool) -> Callable[..., Any]:
     """Interleaving the two halves of the rows, log2(TILE) times over, transposes them."""
     row_type, half = ir.VectorType(_DOUBLE, TILE), TILE // 2
     interleavings = [
@@ -117,9 +117,14 @@ def _transpose_tile(_: Any, source: Any, target: Any, i: Any, k: Any) -> Any:
                 for interleaving in interleavings
             ]
         for n in range(TILE):
+            if adding:
+                rows[n] = builder.fadd(rows[n], builder.load(row(0, k, n, i), align=8))
             builder.store(rows[n], row(1, k, n, i), align=8)
 
-    return types.none(source, target, types.intp, types.intp), emit
+    def write_tile(_: Any, source: Any, target: Any, i: Any, k: Any) -> Any:
+        return types.none(source, target, types.intp, types.intp), emit
+
+    return write_tile
 
 
 class _BitsType(types.SimpleIteratorType):  # type: ignore[misc]
@@ -159,8 +164,10 @@ nonzero_bits: Callable[[Lanes], int] = intrinsic(_nonzero_bits)
 """An integer whose bit i is set if lane i is not zero."""
 set_bits: Callable[[int], Iterator[int]] = intrinsic(_set_bits)
 """The positions of an integer's set bits, lowest first."""
-transpose_tile: Callable[[Floats, Floats, int, int], None] = intrinsic(_transpose_tile)
+transpose_tile: Callable[[Floats, Floats, int, int], None] = intrinsic(_tile_writer(False))
 """Writes the transpose of the tile at (i, k) of one matrix at (k, i) of another."""
+fold_tile: Callable[[Floats, Floats, int, int], None] = intrinsic(_tile_writer(True))
+"""The same, with the first matrix's own tile at (k, i) added."""
 
 
 def _one_value_wide(_: Any, arguments: Any) -> Any:
@@ -201,19 +208,27 @@ def unrolled(function: _Function) -> _Function:
 
 
 def _define(python_operator: Any, instruction: str) -> None:
+    """Between two values of type Lanes, or one and a number that stands for itself in each lane."""
+
+    def in_every_lane(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+        if kind == _LANES:
+            return value
+        number = context.cast(builder, value, kind, types.float64)
+        first = builder.insert_element(_VECTOR(None), number, _INDEX(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, LANES)(None))
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        left = arguments[0]
-        if signature.args[0] != _LANES:
-            first = builder.insert_element(_VECTOR(None), left, _INDEX(0))
-            left = builder.shuffle_vector(first, first, ir.VectorType(_INDEX, LANES)(None))
-        return getattr(builder, instruction)(left, arguments[1], flags=("contract",))
+        pairs = zip(signature.args, arguments, strict=True)
+        left, right = (in_every_lane(context, builder, *pair) for pair in pairs)
+        return getattr(builder, instruction)(left, right, flags=("contract",))
 
     def result_type(left: Any, right: Any) -> Any:
-        return _LANES if right == _LANES and left in (_LANES, types.float64) else None
+        fits = all(isinstance(kind, _LanesType | types.Number) for kind in (left, right))
+        return _LANES if fits and _LANES in (left, right) else None
 
     type_callable(python_operator)(lambda _: result_type)
-    for left in (_LanesType, types.float64):
-        lower_builtin(python_operator, left, _LanesType)(emit)
+    for kinds in ((_LanesType, _LanesType), (types.Number, _LanesType), (_LanesType, types.Number)):
+        lower_builtin(python_operator, *kinds)(emit)
 
 
 _define(operator.add, "fadd")

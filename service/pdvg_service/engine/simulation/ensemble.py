@@ -31,10 +31,11 @@ from pdvg_service.engine.simulation.noise import (
     stream_after,
 )
 from pdvg_service.engine.simulation.nominal import NominalSteps
+from pdvg_service.engine.simulation.runs import Runs
 from pdvg_service.engine.simulation.strapdown import (
-    Runs,
-    estimate_of,
+    flat_estimate_of,
     navigate,
+    round_estimate_of,
     start_runs,
 )
 from pdvg_service.engine.trajectory.motion import kinematics_at
@@ -183,7 +184,7 @@ def _watch_at(
 def _tally_pose(
     runs: Runs, run: int, place: Place, round_earth: bool, pose: Floats, sums: Floats
 ) -> None:
-    estimate = estimate_of(runs, run, place, round_earth)
+    estimate = round_estimate_of(runs, run, place) if round_earth else flat_estimate_of(runs, run)
     error, angles = estimate.position_error, to_euler(estimate.level_attitude)
     if round_earth:
         error = apply(about_the_vertical(north_angle(place.to_earth)), error)

@@ -30,7 +30,7 @@ from pdvg_service.engine.models.kinematics import Kinematics
 from pdvg_service.engine.models.radar import MIN_COS_ELEVATION, MIN_RANGE, sight_along
 from pdvg_service.engine.models.states import POSITION
 from pdvg_service.engine.models.tracking import across_track
-from pdvg_service.engine.simulation.strapdown import Runs, attitude_of, error_of
+from pdvg_service.engine.simulation.runs import Runs, attitude_of, triad_of
 from pdvg_service.engine.trajectory.placement import Place
 from pdvg_service.engine.types.arrays import Bools, Floats, Records, record_type
 
@@ -149,7 +149,7 @@ def _offset(site: Vector, place: Place) -> Vector:
 @inner
 def _displacement_of(watch: Watch, runs: Runs, run: int, right: Vector) -> Vector:
     """From the nominal position, by a run's navigation and tracking errors."""
-    moved = plus(ZERO, -1.0, error_of(runs, run, POSITION))
+    moved = plus(ZERO, -1.0, triad_of(runs.errors, POSITION, run))
     if not len(watch.offsets):
         return moved
     offsets = watch.offsets[run]

@@ -5,14 +5,8 @@ its whole attitude. It holds position, velocity and biases as true minus estimat
 same integration without the rounding of large coordinates.
 """
 
-from typing import NamedTuple
-
-import numpy as np
-
 from pdvg_service.engine.compiled.jit import inner, kernel
-from pdvg_service.engine.compiled.matrices import aligned_zeros, width_for
 from pdvg_service.engine.compiled.quaternion import (
-    Quaternion,
     compose,
     from_euler,
     from_rotation_vector,
@@ -20,7 +14,6 @@ from pdvg_service.engine.compiled.quaternion import (
     renormalised,
     to_matrix,
 )
-from pdvg_service.engine.compiled.references import by_reference
 from pdvg_service.engine.compiled.simd import LANES, load, store, zeros
 from pdvg_service.engine.compiled.vectors import ZERO, Matrix, Vector, apply, cross, plus, vector_of
 from pdvg_service.engine.filter.navigator import Filter
@@ -36,7 +29,7 @@ from pdvg_service.engine.models.states import (
     POSITION,
     VELOCITY,
 )
-from pdvg_service.engine.simulation.noise import ErrorLaw, Stream, fill_normals
+from pdvg_service.engine.simulation.noise import ErrorLaw, Stream
 from pdvg_service.engine.simulation.nominal import (
     ACCELEROMETERS,
     FIRST_SENSOR,
@@ -51,6 +44,18 @@ from pdvg_service.engine.simulation.own_level import (
     own_level,
     true_height,
 )
+from pdvg_service.engine.simulation.runs import (
+    Runs,
+    attitude_in,
+    attitude_of,
+    draw,
+    perfect_runs,
+    rotations_by,
+    set_rows_in,
+    set_triad_of,
+    triad_in,
+    triad_of,
+)
 from pdvg_service.engine.trajectory.motion import Motion
 from pdvg_service.engine.trajectory.placement import Place, is_round, kinematics_on_earth, place_on
 from pdvg_service.engine.types.arrays import Bools, Floats, Records
@@ -59,55 +64,27 @@ _TRIAD_DRAWS = 6
 """Normal draws that a step takes for three accelerometers, or for three gyros."""
 
 
-@by_reference
-class Runs(NamedTuple):
-    errors: Floats
-    """(runs, width) by error state, on the true level axes. The attitude's entries are unused."""
-    attitudes: Floats
-    """(runs, 4) estimated, as quaternions."""
-    stream: Stream
-    draws: Floats
-    """Scratch space, as are the next two."""
-    residuals: Floats
-    """(runs, channels)"""
-    corrections: Floats
-    """(runs, width)"""
-
-
 def start_runs(nav: Filter, initial_errors: Floats, attitude: Floats, stream: Stream) -> Runs:
     """From (runs, n) error states and the true roll, pitch and yaw."""
     count, channels = len(initial_errors), int(nav.schedule.sensors["channels"].sum())
-    runs = Runs(
-        errors=aligned_zeros(count, width_for(nav.size)),
-        attitudes=np.tile(from_euler((attitude[0], attitude[1], attitude[2])), (count, 1)),
-        stream=stream,
-        draws=np.empty(count * max(2 * _TRIAD_DRAWS, channels)),
-        residuals=np.empty((count, channels)),
-        corrections=aligned_zeros(count, width_for(nav.size)),
-    )
-    runs.corrections[:, : nav.size] = -initial_errors
+    truth = from_euler((attitude[0], attitude[1], attitude[2]))
+    runs = perfect_runs(count, nav.size, channels, max(2 * _TRIAD_DRAWS, channels), truth, stream)
+    runs.corrections[:, :count] = -initial_errors.T
     _start(runs, nav.motion)
     return runs
 
 
 @inner
-def attitude_of(runs: Runs, run: int) -> Quaternion:
-    q = runs.attitudes
-    return q[run, 0], q[run, 1], q[run, 2], q[run, 3]
+def flat_estimate_of(runs: Runs, run: int) -> Estimate:
+    """What a run believes on the flat earth."""
+    position, velocity = triad_of(runs.errors, POSITION, run), triad_of(runs.errors, VELOCITY, run)
+    return Estimate(position, velocity, attitude_of(runs, run), attitude_of(runs, run))
 
 
 @inner
-def error_of(runs: Runs, run: int, first: int) -> Vector:
-    return runs.errors[run, first], runs.errors[run, first + 1], runs.errors[run, first + 2]
-
-
-@inner
-def estimate_of(runs: Runs, run: int, truth: Place, round_earth: bool) -> Estimate:
-    position, velocity = error_of(runs, run, POSITION), error_of(runs, run, VELOCITY)
-    attitude = attitude_of(runs, run)
-    if round_earth:
-        return estimate_on_the_ellipsoid(truth, true_height(truth), position, velocity, attitude)
-    return Estimate(position, velocity, attitude, attitude)
+def round_estimate_of(runs: Runs, run: int, truth: Place) -> Estimate:
+    position, velocity, attitude, _ = flat_estimate_of(runs, run)
+    return estimate_on_the_ellipsoid(truth, true_height(truth), position, velocity, attitude)
 
 
 @kernel
@@ -138,14 +115,13 @@ def navigate(runs: Runs, nav: Filter, nominal: NominalSteps, first: int, last: i
 @inner
 def _form_residuals(runs: Runs, nav: Filter, due: Bools, step: NominalStep, place: Place) -> None:
     """Every channel draws its noise, due or not, so that the stream does not depend on outages."""
-    count, channels = runs.residuals.shape
-    fill_normals(runs.stream, runs.draws[: count * channels])
-    truth, row, draw = kinematics_on_earth(nav.motion, step.piece, step.start), 0, 0
+    draw(runs, len(runs.residuals))
+    truth, row, channel = kinematics_on_earth(nav.motion, step.piece, step.start), 0, 0
     for index, sensor in enumerate(nav.schedule.sensors):
         if due[index]:
-            _measure(runs, sensor, truth, place, is_round(nav.motion), row, draw)
+            _measure(runs, sensor, truth, place, is_round(nav.motion), row, channel)
             row += sensor.channels
-        draw += sensor.channels
+        channel += sensor.channels
 
 
 @inner
@@ -156,50 +132,64 @@ def _measure(
     place: Place,
     round_earth: bool,
     row: int,
-    draw: int,
+    channel: int,
 ) -> None:
-    """Each residual is the noisy measurement less what the run expects, over the noise's sigma."""
-    count, channels = runs.residuals.shape
-    for run in range(count):
-        misfit = residual_of(sensor.model, truth, estimate_of(runs, run, place, round_earth))
+    """Each residual is the noisy measurement less what the run expects, over the noise's sigma.
+    They go in the rows from `row` on, and their noise is in the draws from `channel` on."""
+    residuals = runs.residuals
+    for run in range(runs.size):
+        belief = round_estimate_of(runs, run, place) if round_earth else flat_estimate_of(runs, run)
+        misfit = residual_of(sensor.model, truth, belief)
         for k in range(len(misfit)):
             if k < sensor.channels:
-                state = sensor.bias_states[k]
-                bias = 0.0 if state == NO_STATE else runs.errors[run, state]
-                noise = runs.draws[channels * run + draw + k]
-                runs.residuals[run, row + k] = sensor.weights[k] * (misfit[k] + bias) + noise
+                residuals[row + k, run] = misfit[k]
+    for k in range(sensor.channels):
+        for run in range(0, runs.size, LANES):
+            error = load(residuals, (row + k, run))
+            if sensor.bias_states[k] != NO_STATE:
+                error = error + load(runs.errors, (sensor.bias_states[k], run))
+            noise = load(runs.draws, (channel + k, run))
+            store(residuals, (row + k, run), sensor.weights[k] * error + noise)
 
 
 @inner
 def _weigh_residuals(runs: Runs, gains: Floats) -> None:
     """Each run's correction is K z."""
-    corrections, residuals = runs.corrections, runs.residuals
-    for c in range(0, corrections.shape[1], LANES):
-        for run in range(len(corrections)):
+    for run in range(0, runs.size, LANES):
+        for state in range(len(runs.corrections)):
             correction = zeros()
             for j in range(len(gains)):
-                correction = correction + residuals[run, j] * load(gains, (j, c))
-            store(corrections, (run, c), correction)
+                correction = correction + gains[j, state] * load(runs.residuals, (j, run))
+            store(runs.corrections, (state, run), correction)
 
 
 @inner
 def _apply_corrections(runs: Runs, truth: Place, round_earth: bool) -> None:
     """Adds each run's correction to its estimate, and so takes it from its error. The attitude
-    becomes exp(-[δθ×]) T̂. On the round earth, a correction is on the run's own level axes."""
+    becomes exp(-[δθ×]) T̂."""
     errors, corrections = runs.errors, runs.corrections
-    for run in range(len(errors)):
-        position, velocity = error_of(runs, run, POSITION), error_of(runs, run, VELOCITY)
-        x, y, z = vector_of(corrections[run, ATTITUDE:])
-        for c in range(0, errors.shape[1], LANES):
-            store(errors, (run, c), load(errors, (run, c)) - load(corrections, (run, c)))
-        if round_earth:
-            own = own_level(truth, position)
-            from_own, move = to_matrix(own.tilt), vector_of(corrections[run, POSITION:])
-            change = apply(from_own, vector_of(corrections[run, VELOCITY:]))
-            _set_error(runs, run, POSITION, corrected_position(truth, position, own, move))
-            _set_error(runs, run, VELOCITY, plus(velocity, -1.0, change))
-            x, y, z = apply(from_own, (x, y, z))
-        _set_attitude(runs, run, compose(from_rotation_vector(-x, -y, -z), attitude_of(runs, run)))
+    if round_earth:
+        _onto_the_true_level(runs, truth)
+    for run in range(0, runs.size, LANES):
+        for state in range(len(errors)):
+            left = load(errors, (state, run)) - load(corrections, (state, run))
+            store(errors, (state, run), left)
+        turn = rotations_by(-1.0, triad_in(corrections, ATTITUDE, run))
+        set_rows_in(runs.attitudes, 0, run, compose(turn, attitude_in(runs, run)))
+
+
+@inner
+def _onto_the_true_level(runs: Runs, truth: Place) -> None:
+    """On the round earth, a run makes its correction on its own level axes."""
+    corrections = runs.corrections
+    for run in range(runs.size):
+        position = triad_of(runs.errors, POSITION, run)
+        own = own_level(truth, position)
+        left = corrected_position(truth, position, own, triad_of(corrections, POSITION, run))
+        set_triad_of(corrections, POSITION, run, plus(position, -1.0, left))
+        for first in (VELOCITY, ATTITUDE):
+            turned = apply(to_matrix(own.tilt), triad_of(corrections, first, run))
+            set_triad_of(corrections, first, run, turned)
 
 
 @inner
@@ -208,13 +198,13 @@ def _before_integrating(runs: Runs, motion: Motion, step: NominalStep) -> None:
     axes, and then feel the gravity of the wrong place. The other half follows the integration."""
     h, truth = step.length, place_on(motion, step.piece, step.start + step.length / 2)
     _turn_with_the_level(runs, motion, step)
-    gravity = believed_gravity(truth, ZERO)
-    for run in range(len(runs.errors)):
-        position, velocity = error_of(runs, run, POSITION), error_of(runs, run, VELOCITY)
+    errors, gravity = runs.errors, believed_gravity(truth, ZERO)
+    for run in range(runs.size):
+        position, velocity = triad_of(errors, POSITION, run), triad_of(errors, VELOCITY, run)
         pull = plus(gravity, -1.0, believed_gravity(truth, plus(position, h / 2, velocity)))
         # The whole step's gain in velocity comes first, so it moves the position twice too far.
-        _set_error(runs, run, VELOCITY, plus(velocity, h, pull))
-        _set_error(runs, run, POSITION, plus(position, -h * h / 2, pull))
+        set_triad_of(errors, VELOCITY, run, plus(velocity, h, pull))
+        set_triad_of(errors, POSITION, run, plus(position, -h * h / 2, pull))
 
 
 @inner
@@ -223,11 +213,11 @@ def _turn_with_the_level(runs: Runs, motion: Motion, step: NominalStep) -> None:
     earth = kinematics_on_earth(motion, step.piece, step.start + step.length / 2).earth
     of_position = _rotation(-step.length / 2, earth.transport)
     of_velocity = _rotation(-step.length / 2, plus(earth.transport, 2.0, earth.rotation))
-    of_attitude = quaternion_of(step.level_turn)
-    for run in range(len(runs.errors)):
-        _set_error(runs, run, POSITION, apply(of_position, error_of(runs, run, POSITION)))
-        _set_error(runs, run, VELOCITY, apply(of_velocity, error_of(runs, run, VELOCITY)))
-        _set_attitude(runs, run, compose(of_attitude, attitude_of(runs, run)))
+    errors, of_attitude = runs.errors, quaternion_of(step.level_turn)
+    for run in range(0, runs.size, LANES):
+        set_rows_in(errors, POSITION, run, apply(of_position, triad_in(errors, POSITION, run)))
+        set_rows_in(errors, VELOCITY, run, apply(of_velocity, triad_in(errors, VELOCITY, run)))
+        set_rows_in(runs.attitudes, 0, run, compose(of_attitude, attitude_in(runs, run)))
 
 
 @inner
@@ -243,55 +233,41 @@ def _integrate(runs: Runs, step: NominalStep, accelerometers: ErrorLaw, gyros: E
     errors, h = runs.errors, step.length
     first, second = quaternion_of(step.first_turn), quaternion_of(step.second_turn)
     velocity, position = vector_of(step.body_velocity), vector_of(step.body_position)
-    fill_normals(runs.stream, runs.draws[: 2 * _TRIAD_DRAWS * len(errors)])
-    for run in range(len(errors)):
-        draws = runs.draws[2 * _TRIAD_DRAWS * run :]
-        push = _sense(errors[run, ACCELEROMETER_BIAS:], accelerometers, draws)
-        twist = _sense(errors[run, GYRO_BIAS:], gyros, draws[_TRIAD_DRAWS:])
-        half = from_rotation_vector(twist[0] / 2, twist[1] / 2, twist[2] / 2)
-        middle = compose(compose(attitude_of(runs, run), first), half)
-        _set_attitude(runs, run, renormalised(compose(middle, compose(half, second))))
+    draw(runs, 2 * _TRIAD_DRAWS)
+    for run in range(0, runs.size, LANES):
+        push = _sense(runs, run, ACCELEROMETER_BIAS, accelerometers, 0)
+        twist = _sense(runs, run, GYRO_BIAS, gyros, _TRIAD_DRAWS)
+        half = rotations_by(0.5, twist)
+        middle = compose(compose(attitude_in(runs, run), first), half)
+        set_rows_in(runs.attitudes, 0, run, renormalised(compose(middle, compose(half, second))))
         # A twist that builds up over the step moves the position less than its middle value says.
         scrolled = plus(position, -h / 12, cross(twist, velocity))
         to_ned = to_matrix(middle)
         gained = apply(to_ned, plus(velocity, 1.0, push))
         moved = apply(to_ned, plus(scrolled, h / 2, push))
         for k in range(3):
-            drift = h * errors[run, VELOCITY + k]
-            errors[run, POSITION + k] += drift + (step.ned_position[k] - moved[k])
-            errors[run, VELOCITY + k] += step.ned_velocity[k] - gained[k]
+            drift, offset = load(errors, (VELOCITY + k, run)), load(errors, (POSITION + k, run))
+            offset = offset + (h * drift + (step.ned_position[k] - moved[k]))
+            store(errors, (POSITION + k, run), offset)
+            store(errors, (VELOCITY + k, run), drift + (step.ned_velocity[k] - gained[k]))
 
 
 @inner
-def _sense(bias: Floats, law: ErrorLaw, draws: Floats) -> Vector:
+def _sense(runs: Runs, run: int, first_bias: int, law: ErrorLaw, first_draw: int) -> Vector:
     """Moves a triad's biases on by a step, and returns the error in its increments."""
-    x, y, z = bias[0], bias[1], bias[2]
-    for k in range(3):
-        bias[k] = law.decay * bias[k] + law.bias_noise * draws[k]
-    return (
-        law.bias_effect * x + law.shared_noise * draws[0] + law.own_noise * draws[3],
-        law.bias_effect * y + law.shared_noise * draws[1] + law.own_noise * draws[4],
-        law.bias_effect * z + law.shared_noise * draws[2] + law.own_noise * draws[5],
-    )
+    bias = triad_in(runs.errors, first_bias, run)
+    shared, own = triad_in(runs.draws, first_draw, run), triad_in(runs.draws, first_draw + 3, run)
+    decayed = plus(ZERO, law.decay, bias)
+    set_rows_in(runs.errors, first_bias, run, plus(decayed, law.bias_noise, shared))
+    of_bias = plus(plus(ZERO, law.bias_effect, bias), law.shared_noise, shared)
+    return plus(of_bias, law.own_noise, own)
 
 
 @inner
 def _drift_sensor_biases(runs: Runs, laws: Records) -> None:
-    errors, draws = runs.errors, runs.draws[: len(runs.errors)]
     for k, law in enumerate(laws):
-        fill_normals(runs.stream, draws)
-        for run in range(len(errors)):
-            bias = errors[run, FIRST_SENSOR_BIAS + k]
-            errors[run, FIRST_SENSOR_BIAS + k] = law.decay * bias + law.bias_noise * draws[run]
-
-
-@inner
-def _set_error(runs: Runs, run: int, first: int, error: Vector) -> None:
-    for k in range(3):
-        runs.errors[run, first + k] = error[k]
-
-
-@inner
-def _set_attitude(runs: Runs, run: int, q: Quaternion) -> None:
-    for k in range(4):
-        runs.attitudes[run, k] = q[k]
+        draw(runs, 1)
+        for run in range(0, runs.size, LANES):
+            index = FIRST_SENSOR_BIAS + k, run
+            bias, noise = load(runs.errors, index), load(runs.draws, (0, run))
+            store(runs.errors, index, law.decay * bias + law.bias_noise * noise)
