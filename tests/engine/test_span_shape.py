@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pdvg_service.engine.analysis.span_shape import highest_at_a_crest, risk_range
+from pdvg_service.engine.analysis.span_shape import crossing_of, highest_at_a_crest, risk_range
 
 VOLTAGE_THRESHOLD = 4.5
 TIMES = np.linspace(-1, 1, 2001)
@@ -31,3 +31,11 @@ def test_no_concave_curve_passes_the_highest_at_a_crest():
         risks = crest(random.uniform(-1, 1), *10 ** random.uniform(-3, 0, 2))
         risks *= np.exp(-random.choice([0, 0.1]) * (TIMES - random.uniform(-1, 1)) ** 2)
         assert risks.max() <= highest_at_a_crest(samples_of(risks)) * (1 + 1e-12)
+
+
+def test_the_guess_at_a_crossing_is_exact_for_a_parabola():
+    rng = np.random.default_rng(0)
+    for crossing, other in zip(rng.uniform(-1, 1, 200), rng.uniform(1.01, 50, 200), strict=True):
+        roots = crossing, other * rng.choice([-1, 1])
+        risks = 0.1 + rng.normal(0, 1e-3) * np.polyval(np.poly(roots), [-1.0, 0.0, 1.0])
+        assert crossing_of(tuple(risks), 0.1) == pytest.approx(crossing, abs=1e-9)

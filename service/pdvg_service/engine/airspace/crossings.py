@@ -1,6 +1,8 @@
 """When a flight is inside polygons, on the map or on the plot of its altitude against time."""
 
+from collections import defaultdict
 from functools import cached_property
+from itertools import compress, pairwise
 
 import numpy as np
 import shapely
@@ -16,7 +18,8 @@ from pdvg_service.engine.airspace.edges import (
     run_near,
 )
 from pdvg_service.engine.compiled.jit import inner, kernel
-from pdvg_service.engine.trajectory.motion import Flight, Motion, state_at
+from pdvg_service.engine.compiled.lookup import cell_of
+from pdvg_service.engine.trajectory.motion import Flight, Motion, position_at
 from pdvg_service.engine.types.arrays import Floats, Ints
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.errors import WorkLimitExceeded
@@ -52,20 +55,28 @@ class Areas:
         control.check()
         if count > MAX_CROSSINGS:
             raise WorkLimitExceeded(f"The path crosses regions more than {MAX_CROSSINGS} times.")
-        times, owners = times[:count], self.edges.owners[crossed[:count]]
-        midway = self._points(flight, np.array([flight.duration / 2]))
-        visits = {
-            int(i): np.array([[0.0, flight.duration]])
-            for i in np.flatnonzero(shapely.contains_xy(self.shapes, *midway))
-        }
-        for i in set(owners.tolist()):
-            control.check()
-            cuts = np.array(sorted({0.0, flight.duration, *times[owners == i].tolist()}))
-            middles = self._points(flight, (cuts[:-1] + cuts[1:]) / 2)
-            inside = shapely.contains_xy(self.shapes[i], *middles)
-            changes = np.flatnonzero(np.diff(np.concatenate([[False], inside, [False]])))
-            visits[i] = cuts[changes].reshape(-1, 2)
-        return {i: visits[i] for i in sorted(visits) if len(visits[i])}
+        # A flight is wholly in an area or wholly out of it between two of its cuts.
+        whole = {0.0, flight.duration}
+        cuts: defaultdict[int, set[float]] = defaultdict(whole.copy)
+        owners = self.edges.owners[crossed[:count]]
+        for i, time in zip(owners.tolist(), times[:count].tolist(), strict=True):
+            cuts[i].add(time)
+        parts = [(i, start, end) for i in cuts for start, end in pairwise(sorted(cuts[i]))]
+        parts += [(i, 0.0, flight.duration) for i in range(len(self.shapes)) if i not in cuts]
+        middles = self._points(flight, np.array([(start + end) / 2 for _, start, end in parts]))
+        inside = shapely.contains_xy(self.shapes[[i for i, _, _ in parts]], *middles)
+
+        visits: defaultdict[int, list[list[float]]] = defaultdict(list)
+        for i, start, end in compress(parts, inside.tolist()):
+            if visits[i] and visits[i][-1][1] == start:
+                visits[i][-1][1] = end
+            else:
+                visits[i].append([start, end])
+        return {i: np.array(visits[i]) for i in sorted(visits)}
+
+    def come_within(self, margin: float, flight: Flight, start: float, end: float) -> bool:
+        """Whether an edge may be so near to the flight between two times. If in doubt, it is."""
+        return _comes_within(flight.motion, self.edges, float(margin), float(start), float(end))
 
     def times_inside(self, flight: Flight, control: Control) -> Floats:
         """The visits to the first area."""
@@ -84,7 +95,7 @@ def altitude_band(floor: float, ceiling: float) -> Areas:
 
 @inner
 def _point_at(motion: Motion, in_profile: bool, piece: int, time: float) -> Point:
-    north, east, down = state_at(motion, piece, time)[0]
+    north, east, down = position_at(motion, piece, time)
     return (time, -down) if in_profile else (north, east)
 
 
@@ -129,6 +140,18 @@ def _find_crossings(
                 continue
             start, a, depth = end, b, depth - 1
     return count
+
+
+@kernel
+def _comes_within(motion: Motion, edges: Edges, margin: float, start: float, end: float) -> bool:
+    """In a time h, an acceleration a takes the path at most a h² / 8 from its chord."""
+    for piece in range(cell_of(motion.times, start), cell_of(motion.times, end) + 1):
+        first, last = motion.times[piece], motion.times[piece + 1]
+        a, b = position_at(motion, piece, first)[:2], position_at(motion, piece, last)[:2]
+        bulge = motion.pieces[piece].acceleration * (last - first) ** 2 / 8
+        if _near_an_edge(edges, a, b, margin + bulge):
+            return True
+    return False
 
 
 @inner

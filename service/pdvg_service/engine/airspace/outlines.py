@@ -13,6 +13,8 @@ from pdvg_service.engine.types.scenario import Circle, Region
 WORLD = shapely.box(-1e10, -1e10, 1e10, 1e10)
 ROUGH_SIDES = 64
 """A polygon of so many sides is within 0.12% of the radius of its circle."""
+ROUGH_ERROR = 1 / math.cos(math.pi / ROUGH_SIDES) - 1
+"""That share exactly."""
 _CIRCLE_ERROR = 0.01
 """Metres by which the polygon that decides a verdict may leave its circle."""
 _MOST_SIDES = 8192

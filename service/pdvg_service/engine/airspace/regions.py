@@ -98,9 +98,12 @@ class Airspace:
     def violations(self, flight: Flight, control: Control) -> list[Violation]:
         return self.as_violations(self.incursions(flight, control))
 
-    def as_violations(self, times_by_subject: dict[int, Floats]) -> list[Violation]:
+    def as_violations(
+        self, times_by_subject: dict[int, Floats], start_time: float = 0.0
+    ) -> list[Violation]:
+        """On a clock that reads `start_time` at the start of the flight."""
         return [
-            Violation(*self.subjects[index], start, end)
+            Violation(*self.subjects[index], start + start_time, end + start_time)
             for index, times in sorted(times_by_subject.items())
             for start, end in times.tolist()
         ]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from pdvg_service.engine.airspace import intervals
 from pdvg_service.engine.airspace.crossings import Areas, altitude_band
 from pdvg_service.engine.airspace.edges import Shape
-from pdvg_service.engine.airspace.outlines import Side, grown, rough_shape_of, shape_of
+from pdvg_service.engine.airspace.outlines import ROUGH_ERROR, Side, grown, rough_shape_of, shape_of
 from pdvg_service.engine.trajectory.motion import Flight
 from pdvg_service.engine.types.arrays import Floats
 from pdvg_service.engine.types.control import Control
@@ -60,6 +60,17 @@ class Volumes:
             for index, times in self.overflights(flight, control).items()
         }
         return {index: times for index, times in visits.items() if len(times)}
+
+    def come_within(self, margin: float, flight: Flight, start: float, end: float) -> bool:
+        """Whether any boundary may be so near to the flight between two times. If in doubt, it is,
+        and so is every floor and ceiling."""
+        regions = [volume.region for volume in self.volumes]
+        if any(math.isfinite(one.floor) or math.isfinite(one.ceiling) for one in regions):
+            return True
+        radius = max((one.circle.radius for one in regions if one.circle), default=0.0)
+        # A rough outline is within this of its region: twice over, for the mitres of `grown`.
+        error = 2 * (ROUGH_ERROR * radius + self._touch)
+        return self._rough.come_within(margin + error, flight, start, end)
 
     def within_outline(self, index: int, flight: Flight, control: Control) -> Floats:
         """The times within a region's outline and not on it, at any altitude."""

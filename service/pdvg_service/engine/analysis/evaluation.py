@@ -1,7 +1,5 @@
 """Evaluates a flight: its verdict, peaks and violations, and the samples asked for."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from pdvg_service.engine.airspace.regions import Airspace
@@ -27,7 +25,7 @@ from pdvg_service.engine.analysis.sampling import NO_TURNS, SampleTimes, sample_
 from pdvg_service.engine.analysis.turn_peaks import TurnPeaks
 from pdvg_service.engine.filter.navigator import Filter, Navigator
 from pdvg_service.engine.filter.schedule import INSTANT
-from pdvg_service.engine.filter.spans import SpanBlock, snapshots_at, span_blocks
+from pdvg_service.engine.filter.spans import SpanBlock, fill_snapshots, snapshots_at, span_blocks
 from pdvg_service.engine.filter.tracking import without_tracking
 from pdvg_service.engine.filter.workload import check_steps, count_steps
 from pdvg_service.engine.models.tracking import sigmas_of
@@ -117,7 +115,10 @@ class Evaluator:
                 self._keep_risen(nav, block, in_turns.peaks, known_in_turns, turn_peaks)
                 part = slice(done, int(np.searchsorted(times, block.starts[-1], side="right")))
                 states, done = samples.states[part] if size else None, part.stop
-                samples.snapshots[part] = snapshots_at(nav, block, times[part], control, states)
+                if part.stop > part.start:
+                    fill_snapshots(
+                        nav, block, times[part], samples.snapshots[part], states, control
+                    )
 
         values = detections_in_turn(exposure, np.arange(len(radars)), peaks.snapshots)
         stretches, nonlinear = search.stretches(), ""
@@ -168,12 +169,13 @@ class Evaluator:
     def _verdict_of(self, flight: Flight, found: Findings, breaches: dict[int, Floats]) -> Verdict:
         """On the caller's clock. `breaches` are the times at which each region is violated."""
         start, snapshots = flight.start_time, found.peaks.snapshots
-        violations = self.airspace.as_violations(breaches) + [
+        radars, duration = self.scenario.radars, flight.duration
+        violations = self.airspace.as_violations(breaches, start) + [
             Violation(
                 ViolationKind.DETECTION,
-                self.scenario.radars[stretch.radar].name,
-                stretch.start,
-                min(stretch.end + INSTANT, flight.duration),
+                radars[stretch.radar].name,
+                stretch.start + start,
+                min(stretch.end + INSTANT, duration) + start,
             )
             for stretch in found.stretches
         ]
@@ -187,10 +189,7 @@ class Evaluator:
             tuple(
                 Peak(r, times[r], places[r], pd[r], sigma[r], risk[r]) for r in range(len(times))
             ),
-            tuple(
-                replace(one, start_time=one.start_time + start, end_time=one.end_time + start)
-                for one in violations
-            ),
+            tuple(violations),
         )
 
     def evaluate(self, flight: Flight, sampling: Sampling) -> Evaluation:

@@ -12,9 +12,20 @@ import numpy as np
 
 from pdvg_service.engine.analysis.risk import NONLINEAR, Exposure, risk_of, risk_sigma
 from pdvg_service.engine.analysis.shadow import is_hidden, shadow_range
-from pdvg_service.engine.analysis.span_bound import EXTENT, Extent, measure_extent, outlook_of
+from pdvg_service.engine.analysis.span_bound import (
+    EXTENT,
+    Extent,
+    join_extents,
+    measure_extent,
+    outlook_of,
+)
 from pdvg_service.engine.analysis.span_screen import is_surely_under
-from pdvg_service.engine.analysis.span_shape import coarseness, highest_at_a_crest, risk_range
+from pdvg_service.engine.analysis.span_shape import (
+    coarseness,
+    crossing_of,
+    highest_at_a_crest,
+    risk_range,
+)
 from pdvg_service.engine.analysis.stretches import (
     Stretch,
     StretchLog,
@@ -27,11 +38,12 @@ from pdvg_service.engine.analysis.view import view
 from pdvg_service.engine.compiled.jit import inner, kernel
 from pdvg_service.engine.compiled.matrices import aligned_empty, copy
 from pdvg_service.engine.compiled.references import by_reference
+from pdvg_service.engine.compiled.vectors import Vector
 from pdvg_service.engine.filter.navigator import Filter
 from pdvg_service.engine.filter.schedule import INSTANT
 from pdvg_service.engine.filter.snapshot import SNAPSHOT, Snapshot
-from pdvg_service.engine.filter.spans import SpanBlock, cross_part
-from pdvg_service.engine.models.cross_sections.interface import Direction
+from pdvg_service.engine.filter.spans import SpanBlock, cross_part, is_of_cycles
+from pdvg_service.engine.models.radar import Sight
 from pdvg_service.engine.types.arrays import Floats, Ints, Records, record_type
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.errors import WorkLimitExceeded, require_finite
@@ -40,6 +52,7 @@ PEAK = record_type(risk=(), time=())
 """The highest risk that has been seen, or -1, and its time."""
 Peak = Any
 """One record of type PEAK."""
+_NO_PEAK = np.array([(-1.0, -1.0)], PEAK)
 
 MAX_WORK = 90_000_000
 """In one flight, counted in values of the cross section. This makes some ten seconds."""
@@ -59,8 +72,16 @@ _NONLINEAR_ROUNDING = 1e-6
 """The same for the nonlinear risk, each value of which is itself the result of a search."""
 _SHORTEST = 8 * INSTANT
 """Seconds. A span this short is not halved, since the filter could not tell its parts apart."""
-_MAX_DEPTH = 64
-"""More halvings than any span needs to become the shortest."""
+_MAX_GUESSES = 12
+"""How many cuts in one span may be guesses at a crossing. The rest halve it, which cannot stall."""
+_GUESS_MARGIN = 0.45 * EDGE_TIME
+"""Seconds from a guessed crossing to a cut, so that a cut on each side leaves under EDGE_TIME."""
+_MAX_DEPTH = 64 + _MAX_GUESSES
+"""More cuts than any span needs to become the shortest."""
+_SETTLED = -1.0
+"""In place of the time at which to cut a span."""
+_BATCH = 12
+"""So many spans get one look together before each gets its own, which is all for a far radar."""
 _PREVIEW_STRIDE = 4
 """One span in this many is looked at before the search, as a high peak sets more spans aside."""
 _PROGRESS = record_type(work=int, risk_sum=())
@@ -151,21 +172,20 @@ class PeakSearch:
     def _run(self, goal: _Goal, block: SpanBlock) -> None:
         workspace = self._workspace
         with self._control.stage("peaks"):
-            extents = np.empty(len(block.snapshots), EXTENT)
+            count = len(block.snapshots)
+            extents = np.empty(count + math.ceil(count / _BATCH), EXTENT)
             _search_block(self._exposure, self._nav, block, goal, workspace, extents)
-        progress = workspace.progress[0]
-        require_finite("The risk", progress.risk_sum, earlier=block.snapshots["covariance"])
+        work, risk_sum = workspace.progress.item()
+        require_finite("The risk", risk_sum, earlier=block.snapshots["covariance"])
         check_room(workspace.log)
-        if progress.work > workspace.max_work:
+        if work > workspace.max_work:
             raise TooMuchDetail(
                 "The cross section has too much fine detail to search along this path."
             )
 
 
 def no_peaks(count: int) -> Records:
-    peaks = np.empty(count, PEAK)
-    peaks["risk"], peaks["time"] = -1.0, -1.0
-    return peaks
+    return _NO_PEAK.repeat(count)
 
 
 @kernel
@@ -177,25 +197,38 @@ def _search_block(
     workspace: _Workspace,
     extents: Records,
 ) -> None:
+    """`extents` has room for that of each span, and then for that of each batch of them."""
     spans, groups = block.snapshots, goal.groups
     for r in range(len(exposure.radars) if goal.floor == 0.0 else 0):
         for i in range(0, len(spans), _PREVIEW_STRIDE):
             if groups[i] >= 0 and not _must_stop(workspace):
-                peak = goal.peaks[r * goal.radar_stride + groups[i]]
-                _sample(exposure, r, workspace, spans[i, 1], peak)
+                peak, radar = goal.peaks[r * goal.radar_stride + groups[i]], exposure.radars[r]
+                seen = view(exposure.pattern, radar, spans[i, 1])
+                _sample(exposure, r, workspace, spans[i, 1], seen, peak)
     for i in range(len(spans)):
-        if groups[i] >= 0:
-            measure_extent(nav.motion, spans[i], extents[i])
-    for r in range(len(exposure.radars)):
-        for i in range(len(spans)):
-            if _must_stop(workspace):
-                return
-            if groups[i] < 0:
-                continue
-            peak = goal.peaks[r * goal.radar_stride + groups[i]]
-            if not _settle(exposure, r, goal, workspace, spans[i], extents[i], peak):
-                copy(block.covariances[i], workspace.covariances[0])
-                _divide(exposure, r, nav, block, goal, workspace, spans[i], peak)
+        measure_extent(nav.motion, spans[i], extents[i])
+    for batch, first in enumerate(range(0, len(spans), _BATCH)):
+        end = min(first + _BATCH, len(spans))
+        centre, whole = spans[(first + end) // 2, 1], extents[len(spans) + batch]
+        join_extents(spans[first:end], extents[first:end], centre, whole)
+
+    for r, radar in enumerate(exposure.radars):
+        for batch, first in enumerate(range(0, len(spans), _BATCH)):
+            end = min(first + _BATCH, len(spans))
+            seen = view(exposure.pattern, radar, spans[(first + end) // 2, 1])
+            ceiling = outlook_of(exposure, radar, seen, extents[len(spans) + batch]).ceiling
+            for i in range(first, end):
+                if _must_stop(workspace):
+                    return
+                if groups[i] < 0:
+                    continue
+                peak = goal.peaks[r * goal.radar_stride + groups[i]]
+                if _cannot_matter(exposure, goal, ceiling, peak):
+                    continue
+                cut = _settle(exposure, r, goal, workspace, spans[i], extents[i], peak)
+                if cut != _SETTLED:
+                    copy(block.covariances[i], workspace.covariances[0])
+                    _divide(exposure, r, nav, block, goal, workspace, spans[i], cut, peak)
 
 
 @inner
@@ -207,26 +240,30 @@ def _divide(
     goal: _Goal,
     workspace: _Workspace,
     span: Records,
+    cut: float,
     peak: Peak,
 ) -> None:
     """Settles a span part by part in order of time, starting from the first of the workspace's
-    covariances."""
+    covariances. `cut` is what `_settle` made of the whole span."""
     ends, part, extent = workspace.ends, workspace.snapshots, workspace.extent[0]
     at_start, at_end = workspace.covariances[0], workspace.covariances[1]
-    progress = workspace.progress[0]
-    time, ends[0], ends[1], depth = span[0].time, span[2].time, span[1].time, 1
+    progress, guesses = workspace.progress[0], _MAX_GUESSES
+    time, ends[0], depth = span[0].time, span[2].time, 1
+    ends[1] = span[1].time if is_of_cycles(nav, span) else cut
     while depth >= 0 and not _must_stop(workspace):
         progress.work += _WORK_OF_A_HALVING
         copy(at_start, at_end)
         reached = cross_part(block, nav, at_end, time, ends[depth], part)
         measure_extent(nav.motion, part, extent)
-        if _settle(exposure, r, goal, workspace, part, extent, peak) or depth == _MAX_DEPTH:
+        cut = _settle(exposure, r, goal, workspace, part, extent, peak)
+        if cut == _SETTLED or depth == _MAX_DEPTH:
             time, at_start, at_end = reached, at_end, at_start
             while depth >= 0 and ends[depth] <= time:
                 depth -= 1
         else:
             depth += 1
-            ends[depth] = part[1].time
+            ends[depth] = cut if guesses > 0 and not is_of_cycles(nav, part) else part[1].time
+            guesses -= ends[depth] != part[1].time
 
 
 @inner
@@ -238,20 +275,19 @@ def _settle(
     span: Records,
     extent: Extent,
     peak: Peak,
-) -> bool:
-    """Notes what a span's three snapshots show. False if it could be hiding more."""
-    radar, threshold = exposure.radars[r], exposure.threshold
-    seen = view(exposure.pattern, radar, span[1])
-    outlook = outlook_of(exposure, radar, seen, extent)
-    may_cross = goal.for_verdict and not outlook.ceiling < threshold
-    if outlook.ceiling <= _to_beat(exposure, goal, peak) and not may_cross:
-        return True
-    if (
+) -> float:
+    """Notes what a span's three snapshots show. If it could be hiding more, returns the time at
+    which to cut it in two, and otherwise _SETTLED."""
+    radar, threshold, halfway = exposure.radars[r], exposure.threshold, float(span[1].time)
+    during = view(exposure.pattern, radar, span[1])
+    outlook = outlook_of(exposure, radar, during, extent)
+    if _cannot_matter(exposure, goal, outlook.ceiling, peak) or (
         exposure.measure == NONLINEAR
         and goal.floor >= threshold
-        and is_surely_under(goal.floor, exposure, radar, span, extent, outlook, seen)
+        and is_surely_under(goal.floor, exposure, radar, span, extent, outlook, during)
     ):
-        return True
+        return _SETTLED
+    may_cross = goal.for_verdict and not outlook.ceiling < threshold
 
     shallowest, deepest = -math.inf, -math.inf
     if radar.horizon_radius > 0.0:
@@ -259,38 +295,52 @@ def _settle(
             radar, span, exposure.multiple, extent.travel, extent.bulge
         )
 
-    first, before = _sample(exposure, r, workspace, span[0], peak)
-    middle, during = _sample(exposure, r, workspace, span[1], peak)
-    last, after = _sample(exposure, r, workspace, span[2], peak)
+    before, after = view(exposure.pattern, radar, span[0]), view(exposure.pattern, radar, span[2])
+    first = _sample(exposure, r, workspace, span[0], before, peak)
+    middle = _sample(exposure, r, workspace, span[1], during, peak)
+    last = _sample(exposure, r, workspace, span[2], after, peak)
     is_over, duration = not max(first, middle, last) < threshold, span[2].time - span[0].time
     # A dip under the threshold between these samples would be too short to be reported.
     is_all_over = min(first, middle, last) >= threshold and duration <= 2 * workspace.log.join
     is_decided = is_all_over and outlook.ceiling <= _to_beat(exposure, goal, peak)
     if duration > _SHORTEST and not is_decided and not shallowest > 0.0:
         if deepest > 0.0:  # The risk may jump here, as the aircraft crosses the horizon.
-            return False
-        coarse = coarseness(exposure.measure, extent, outlook, (before, during, after))
+            return halfway
+        directions = before.direction, during.direction, after.direction
+        coarse = coarseness(exposure.measure, extent, outlook, directions)
         if coarse > 1.0:
-            return False
+            return halfway
         lowest, highest = risk_range((first, middle, last), coarse, radar.voltage_threshold)
         if min(highest, outlook.ceiling) > _to_beat(exposure, goal, peak):
-            return False
+            return halfway
         highest = max(highest, highest_at_a_crest((first, middle, last)))
         # A crossing that has been seen is placed to EDGE_TIME. One that has not must be ruled out.
         if may_cross and lowest < threshold <= highest and not (is_over and duration <= EDGE_TIME):
-            return False
+            return _beside_the_crossing(span, (first, middle, last), threshold)
     if goal.for_verdict and is_over:
         add_stretch(workspace.log, r, span[0].time, span[2].time)
-    return True
+    return _SETTLED
+
+
+@inner
+def _beside_the_crossing(span: Records, risks: Vector, threshold: float) -> float:
+    """A time just inward of where the risk seems to pass the threshold, or else the middle. Two
+    good guesses then leave the crossing in a part that is short enough, where halving takes ten
+    cuts. Both parts are settled as any other, so a bad guess costs only time."""
+    halfway, half = float(span[1].time), (span[2].time - span[0].time) / 2
+    if half <= EDGE_TIME or not min(risks[0], risks[2]) < threshold <= max(risks[0], risks[2]):
+        return halfway
+    offset = crossing_of(risks, threshold) * half
+    offset -= math.copysign(_GUESS_MARGIN, offset)
+    return halfway + offset if abs(offset) < half - _SHORTEST else halfway
 
 
 @inner
 def _sample(
-    exposure: Exposure, r: int, workspace: _Workspace, snapshot: Snapshot, peak: Peak
-) -> tuple[float, Direction]:
-    """The risk at a snapshot, which becomes the peak if it is higher, and the radar's direction."""
+    exposure: Exposure, r: int, workspace: _Workspace, snapshot: Snapshot, seen: Sight, peak: Peak
+) -> float:
+    """The risk at a snapshot, which becomes the peak if it is higher."""
     radar = exposure.radars[r]
-    seen = view(exposure.pattern, radar, snapshot)
     log_sigma, work = risk_sigma(exposure, radar, snapshot, seen)
     snr = 0.0 if is_hidden(radar, snapshot, exposure.multiple) else seen.snr
     risk = risk_of(exposure, radar.voltage_threshold, snr, log_sigma)
@@ -298,7 +348,14 @@ def _sample(
     workspace.progress[0].risk_sum += risk
     if risk > peak.risk:
         peak.risk, peak.time = risk, snapshot.time
-    return risk, seen.direction
+    return risk
+
+
+@inner
+def _cannot_matter(exposure: Exposure, goal: _Goal, ceiling: float, peak: Peak) -> bool:
+    """Whether no risk up to a ceiling could be a higher peak, or part of a stretch."""
+    is_clear = ceiling < exposure.threshold or not goal.for_verdict
+    return is_clear and ceiling <= _to_beat(exposure, goal, peak)
 
 
 @inner

@@ -12,7 +12,7 @@ from pdvg_service.engine.analysis.risk import NONLINEAR, Exposure, risk_bound
 from pdvg_service.engine.compiled.jit import inner
 from pdvg_service.engine.compiled.lookup import cell_of
 from pdvg_service.engine.compiled.vectors import Vector, matrix_at, trace
-from pdvg_service.engine.filter.snapshot import ATTITUDE_BLOCK, POSITION_BLOCK
+from pdvg_service.engine.filter.snapshot import ATTITUDE_BLOCK, POSITION_BLOCK, Snapshot
 from pdvg_service.engine.models.cross_sections.interface import Bounds, Patch
 from pdvg_service.engine.models.cross_sections.pattern import cross_section_bounds
 from pdvg_service.engine.models.earth import LEAST_RADIUS
@@ -82,6 +82,27 @@ def measure_extent(motion: Motion, span: Records, extent: Extent) -> None:
     extent.jerk_travel = piece.jerk * half**3 + bending
     extent.position_sigma, extent.position_growth = _sigma_over(span, POSITION_BLOCK)
     extent.attitude_sigma, extent.attitude_growth = _sigma_over(span, ATTITUDE_BLOCK)
+
+
+@inner
+def join_extents(spans: Records, extents: Records, centre: Snapshot, whole: Extent) -> None:
+    """The extent of consecutive spans about one of their snapshots, by the triangle inequality. It
+    serves for a ceiling, and says nothing of the risk's shape."""
+    whole.travel = whole.rotation = whole.position_sigma = whole.attitude_sigma = 0.0
+    whole.bulge = whole.jerk_travel = whole.position_growth = whole.attitude_growth = math.inf
+    length = 0.0
+    for i, extent in enumerate(extents):
+        middle, squares, angles = spans[i, 1], 0.0, 0.0
+        for k in range(3):
+            squares += (middle.earth_fixed[k] - centre.earth_fixed[k]) ** 2
+            angles += abs(middle.attitude[k] - centre.attitude[k])
+        whole.travel = max(whole.travel, math.sqrt(squares) + extent.travel)
+        whole.rotation = max(whole.rotation, angles + extent.rotation)
+        whole.position_sigma = max(whole.position_sigma, extent.position_sigma)
+        whole.attitude_sigma = max(whole.attitude_sigma, extent.attitude_sigma)
+        length += 2 * extent.travel
+    if centre.is_round:
+        whole.rotation += length / LEAST_RADIUS
 
 
 @inner

@@ -101,6 +101,16 @@ def highest_at_a_crest(risks: Vector) -> float:
 
 
 @inner
+def crossing_of(risks: Vector, level: float) -> float:
+    """Where the parabola through three risks meets a level that lies between the first and the
+    last, in half-spans from the middle. It is only a guess at where the risk does."""
+    first, middle, last = risks
+    slope, bend, excess = (last - first) / 2, (first + last) / 2 - middle, middle - level
+    root = math.sqrt(max(slope**2 - 4 * bend * excess, 0.0))
+    return -2 * excess / (slope + math.copysign(root, slope))
+
+
+@inner
 def _overshoot(bend: float, rise: float) -> float:
     """The factor by which the risk can pass both ends of a half-span, if f rises by `rise` over it
     and |f''| h² is at most `bend`. The worst f is the parabola with that bend."""

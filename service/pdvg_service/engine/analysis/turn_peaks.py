@@ -23,13 +23,13 @@ class TurnPeaks:
     def __init__(self, turns: Floats, exposure: Exposure, nav: Filter, control: Control) -> None:
         """`turns` is (k, 2), the start and end of each in order."""
         self._edges = turns.ravel()
-        self._search = PeakSearch(exposure, nav, control, _MAX_WORK)
+        self._search = PeakSearch(exposure, nav, control, _MAX_WORK) if len(turns) else None
         self.peaks = no_peaks(len(turns))
         """(k,) each turn's PEAK so far, over all radars."""
 
     def add(self, block: SpanBlock) -> None:
-        groups = self._turns_at(block.snapshots["time"][:, 1])
-        if (groups >= 0).any():
+        if self._search:
+            groups = self._turns_at(block.snapshots["time"][:, 1])
             with suppress(TooMuchDetail):
                 self._search.raise_group_peaks(block, groups, self.peaks, _TOLERANCE)
 

@@ -2,7 +2,8 @@
 
 Numba optimises every function with all of its callees and makes machine code of it, and then does
 so again for each caller. An `inner` function is never run on its own, so that work is wasted, and
-it is most of the time that a first run takes. Here only the kernel at the top is optimised.
+it is most of the time that a first run takes. Here only the kernel at the top is linked and
+optimised, and the passes that our code has no use for are left out.
 
 These classes are private to numba, which is why pyproject.toml gives numba an upper bound.
 """
@@ -115,7 +116,7 @@ class _WholeKernelLibrary(_Library):
         super().add_ir_module(module)
 
     def finalize(self) -> None:
-        self._linking_libraries = _callers_first(self._linking_libraries)
+        self._linking_libraries[:] = _callers_first(self._linking_libraries)
         super().finalize()
 
     def _optimize_final_module(self) -> None:

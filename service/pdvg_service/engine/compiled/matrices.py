@@ -13,6 +13,7 @@ from pdvg_service.engine.compiled.jit import inner
 from pdvg_service.engine.compiled.simd import (
     LANES,
     TILE,
+    fold_tile,
     load,
     nonzero_bits,
     set_bits,
@@ -151,12 +152,20 @@ def transpose_into(source: Floats, target: Floats) -> None:
 
 
 @unrolled
+def add_transpose(source: Floats, target: Floats) -> None:
+    """target = source + sourceᵀ, for two different matrices."""
+    for i in range(0, len(source), TILE):
+        for k in range(0, len(source), TILE):
+            fold_tile(source, target, i, k)
+
+
+@unrolled
 def symmetrise(source: Floats, target: Floats) -> None:
     """target = (source + sourceᵀ) / 2, for two different matrices."""
-    transpose_into(source, target)
+    add_transpose(source, target)
     for c in range(0, len(source), LANES):
         for i in range(len(source)):
-            store(target, (i, c), 0.5 * (load(source, (i, c)) + load(target, (i, c))))
+            store(target, (i, c), 0.5 * load(target, (i, c)))
 
 
 @unrolled

@@ -16,7 +16,14 @@ from pdvg_service.engine.filter.jump_tables import table_for, take_cycles
 from pdvg_service.engine.filter.kalman import update
 from pdvg_service.engine.filter.measurements import append_rows
 from pdvg_service.engine.filter.navigator import Filter
-from pdvg_service.engine.filter.schedule import INSTANT, is_due, next_fix, repeats_until, works
+from pdvg_service.engine.filter.schedule import (
+    INSTANT,
+    any_is_due,
+    is_due,
+    next_fix,
+    repeats_until,
+    works,
+)
 from pdvg_service.engine.models.kinematics import Kinematics, in_turned_axes
 from pdvg_service.engine.trajectory.motion import is_steady, stretch_at
 from pdvg_service.engine.trajectory.placement import kinematics_on_earth
@@ -67,6 +74,8 @@ def measure(nav: Filter, covariance: Floats, piece: int, start: float, end: floa
     """Applies the measurements that open a step. Returns how many rows of `nav.measurements`
     now hold them and their gains."""
     schedule, measurements, count = nav.schedule, nav.measurements, 0
+    if not any_is_due(schedule, start, end):
+        return 0
     state = modelled_motion(nav, piece, start)
     for index, sensor in enumerate(schedule.sensors):
         if is_due(schedule, sensor, start, end):

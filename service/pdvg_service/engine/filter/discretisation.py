@@ -19,6 +19,7 @@ import numpy as np
 from pdvg_service.engine.compiled.jit import inner
 from pdvg_service.engine.compiled.matrices import (
     add_matrices,
+    add_transpose,
     aligned_zeros,
     clear,
     copy,
@@ -27,12 +28,11 @@ from pdvg_service.engine.compiled.matrices import (
     multiply_sparse,
     scale_into,
     set_identity,
-    symmetrise,
     transpose_into,
     width_for,
 )
 from pdvg_service.engine.compiled.references import by_reference
-from pdvg_service.engine.compiled.simd import LANES, load, store, unrolled
+from pdvg_service.engine.compiled.simd import LANES, load, set_bits, store, unrolled
 from pdvg_service.engine.filter.kalman import Scratch, cushion, propagate
 from pdvg_service.engine.models.earth import GRAVITY, on_the_ellipsoid
 from pdvg_service.engine.models.inertial import fill_motion_blocks
@@ -199,9 +199,8 @@ def _sum_covariance(
     f: Floats, density: Floats, h: float, terms: int, covariance: Floats, scratch: Scratch
 ) -> None:
     """By Horner's rule: X ← P(0) + h/k (F X + X Fᵀ + W), for k from `terms` down to 1."""
-    symmetrise(covariance, scratch.start)  # An update leaves P symmetric only to rounding.
-    product, transposed = scratch.product, scratch.transposed
-    _horner(covariance, scratch.start, f, density, h, terms, scratch.pattern, product, transposed)
+    copy(covariance, scratch.start)
+    _horner(covariance, scratch.start, f, density, h, terms, scratch.pattern, scratch.product)
 
 
 @unrolled
@@ -213,15 +212,17 @@ def _horner(
     h: float,
     terms: int,
     pattern: Ints,
-    product: Floats,
-    transposed: Floats,
+    half: Floats,
 ) -> None:
+    """Each X is A + Aᵀ for the half A = P(0) / 2 + h/k (F X + W / 2). So it is exactly symmetric,
+    although an update leaves P(0) so only to rounding."""
     mark_nonzeros(f, pattern)
     for k in range(terms, 0, -1):
-        multiply_sparse(f, pattern, x, product)
-        transpose_into(product, transposed)
         factor = h / k
         for c in range(0, len(x), LANES):
             for i in range(len(x)):
-                slope = load(product, (i, c)) + load(transposed, (i, c)) + load(density, (i, c))
-                store(x, (i, c), load(start, (i, c)) + factor * slope)
+                slope = 0.5 * load(density, (i, c))
+                for j in set_bits(pattern[i]):
+                    slope = slope + f[i, j] * load(x, (j, c))
+                store(half, (i, c), 0.5 * load(start, (i, c)) + factor * slope)
+        add_transpose(half, x)

@@ -74,14 +74,14 @@ def append_update(jump: Jump, h: Floats, scratch: Scratch) -> None:
     add_outer(jump.transition, -1.0, scratch.gain, new)
     scale_into(1 / math.sqrt(variance), new, new)
     for i in range(len(new)):  # Givens rotations fold the new row into L.
-        if new[i] != 0.0:
-            length = math.hypot(root[i, i], new[i])
+        if not abs(new[i]) < _DECAYED:
+            length = math.sqrt(root[i, i] ** 2 + new[i] ** 2)
             cos, sin = root[i, i] / length, new[i] / length
             for c in range(0, len(new), LANES):
                 upper, lower = load(root, (i, c)), load(new, c)
                 store(root, (i, c), cos * upper + sin * lower)
                 store(new, c, cos * lower - sin * upper)
-            new[i] = 0.0
+        new[i] = 0.0
 
 
 @inner

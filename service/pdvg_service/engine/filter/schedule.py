@@ -78,7 +78,8 @@ class Scheduler:
                 bounds.append((len(visits), len(visits) + len(times)))
                 visits += times
         sensors = self._table.take(kept)
-        sensors["visits_start"], sensors["visits_end"] = np.reshape(bounds, (-1, 2)).T
+        sensors["visits_start"] = [start for start, _ in bounds]
+        sensors["visits_end"] = [end for _, end in bounds]
         return Schedule(sensors, np.array(visits), np.array(sorted(visits)), self.cycle)
 
 
@@ -111,7 +112,7 @@ def _common_cycle(sensors: Sequence[Sensor]) -> tuple[float, set[int]]:
     for i in sorted(range(len(sensors)), key=claim):
         period = float(sensors[i].period)
         ratio = (cycle or period) / period
-        fraction = Fraction(ratio).limit_denominator(1000)
+        fraction = int(ratio) if ratio.is_integer() else Fraction(ratio).limit_denominator(1000)
         common = (cycle or period) * fraction.denominator
         if abs(fraction / ratio - 1) < 1e-13 and common <= MAX_CYCLE:
             cycle = common
@@ -149,6 +150,14 @@ def is_due(schedule: Schedule, sensor: ScheduledSensor, start: float, end: float
     period = sensor.period
     count = fixes_before(period, start) + 1
     return count <= fixes_before(period, end) and works(schedule, sensor, count * period)
+
+
+@inner
+def any_is_due(schedule: Schedule, start: float, end: float) -> bool:
+    for sensor in schedule.sensors:  # noqa: SIM110 - compiled code has no generators.
+        if is_due(schedule, sensor, start, end):
+            return True
+    return False
 
 
 @inner

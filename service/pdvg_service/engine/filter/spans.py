@@ -32,7 +32,7 @@ from pdvg_service.engine.filter.snapshot import (
 )
 from pdvg_service.engine.models.states import POSE_STATES
 from pdvg_service.engine.models.tracking import add_tracking, strays
-from pdvg_service.engine.trajectory.motion import kinematics_at, state_at
+from pdvg_service.engine.trajectory.motion import attitude_at, kinematics_at, position_at
 from pdvg_service.engine.trajectory.placement import is_round, place_at
 from pdvg_service.engine.types.arrays import Floats, Ints, Records
 from pdvg_service.engine.types.control import Control
@@ -93,7 +93,8 @@ def snapshots_along(nav: Filter, initial: Floats, times: Floats, control: Contro
     snapshots, done = np.empty(len(times), SNAPSHOT), 0
     for block in span_blocks(nav, initial, control):
         part = slice(done, int(np.searchsorted(times, block.starts[-1], side="right")))
-        snapshots[part], done = snapshots_at(nav, block, times[part], control), part.stop
+        fill_snapshots(nav, block, times[part], snapshots[part], None, control)
+        done = part.stop
     return snapshots
 
 
@@ -104,16 +105,28 @@ def snapshots_at(
     with the whole covariance at each of those times.
     """
     snapshots = np.empty(len(times), SNAPSHOT)
+    fill_snapshots(nav, block, times, snapshots, states, control)
+    return snapshots
+
+
+def fill_snapshots(
+    nav: Filter,
+    block: SpanBlock,
+    times: Floats,
+    snapshots: Records,
+    states: Floats | None,
+    control: Control,
+) -> None:
+    """As `snapshots_at`, into an array of the caller's."""
     states = np.empty((0, nav.size, nav.size)) if states is None else states
     covariance = aligned_empty(*block.covariances.shape[1:])
     _fill_snapshots(nav, block, np.array(times), covariance, snapshots, states, control.stop)
     control.check()
-    return snapshots
 
 
 @inner
 def _record(nav: Filter, piece: int, time: float, covariance: Floats, snapshot: Snapshot) -> None:
-    position, attitude, _ = state_at(nav.motion, piece, time)
+    position, attitude = position_at(nav.motion, piece, time), attitude_at(nav.motion, piece, time)
     snapshot.time = time
     place = place_at(nav.motion, time, position)
     set_pose_at(snapshot, position, attitude, place, is_round(nav.motion))
@@ -122,6 +135,12 @@ def _record(nav: Filter, piece: int, time: float, covariance: Floats, snapshot: 
             snapshot.covariance[i, k] = covariance[row, column]
     if strays(nav.tracking):
         add_tracking(snapshot.covariance, nav.tracking, kinematics_at(nav.motion, piece, time))
+
+
+@inner
+def is_of_cycles(nav: Filter, span: Records) -> bool:
+    """Such a span has two cycles or more, and divides cheaply only at its middle."""
+    return bool(0.0 < 1.5 * nav.schedule.cycle < span[2].time - span[0].time)
 
 
 @inner

@@ -100,8 +100,16 @@ def pose_on(curve: Curve, distance: float) -> tuple[float, float, float, float]:
     `curve` may be any record that has a Curve's first five fields.
     """
     step = curve_point(curve.curvature, curve.rate, distance)
-    north, east, yaw = _moved(curve.north, curve.east, curve.yaw, step)
-    return north, east, yaw, curve.curvature + curve.rate * distance
+    north, east, _ = _moved(curve.north, curve.east, curve.yaw, step)
+    yaw, curvature = bearing_on(curve, distance)
+    return north, east, yaw, curvature
+
+
+@inner
+def bearing_on(curve: Curve, distance: float) -> tuple[float, float]:
+    """The yaw and curvature of `pose_on`, which cost far less than its position."""
+    yaw = curve.yaw + (curve.curvature + curve.rate * distance / 2) * distance
+    return yaw, curve.curvature + curve.rate * distance
 
 
 @inner

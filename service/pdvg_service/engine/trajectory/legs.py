@@ -64,8 +64,9 @@ def level_motion(legs: Legs, speed: float, altitude: float, pitch: float) -> Mot
     Fillets that do not fit are shrunk, past their limits: check `legs.flyable`.
     """
     needed = legs.setbacks[:-1] + legs.setbacks[1:]
-    fits = np.divide(legs.lengths, needed, out=np.ones_like(needed), where=needed > legs.lengths)
-    scales = np.minimum(np.append(fits, 1.0), np.append(1.0, fits))
+    fits = np.ones(len(needed) + 2)
+    np.divide(legs.lengths, needed, out=fits[1:-1], where=needed > legs.lengths)
+    scales = np.minimum(fits[1:], fits[:-1])
     count = PIECES_PER_LEG * len(legs.lengths) - 3
     motion = Motion(
         np.zeros(count + 1),

@@ -9,10 +9,10 @@ import numpy as np
 from pdvg_service.engine.compiled.jit import inner, kernel
 from pdvg_service.engine.compiled.lookup import cell_of
 from pdvg_service.engine.compiled.references import by_reference
-from pdvg_service.engine.compiled.vectors import Vector, apply, body_to_ned, transpose
+from pdvg_service.engine.compiled.vectors import Vector, apply, transpose
 from pdvg_service.engine.models.earth import GRAVITY
 from pdvg_service.engine.models.kinematics import Kinematics, kinematics_of
-from pdvg_service.engine.trajectory.fillet import bank_angle, pose_on
+from pdvg_service.engine.trajectory.fillet import bank_angle, bearing_on, pose_on
 from pdvg_service.engine.types.arrays import Floats, Records, record_type
 
 PIECE = record_type(
@@ -129,38 +129,42 @@ def stretch_at(motion: Motion, piece: int, time: float) -> tuple[float, float]:
 
 
 @inner
-def kinematics_at(motion: Motion, piece: int, time: float) -> Kinematics:
-    _, attitude, force = state_at(motion, piece, time)
-    return kinematics_of(attitude, _velocity_at(motion, piece, time), force)
-
-
-@inner
-def _velocity_at(motion: Motion, piece: int, time: float) -> Vector:
+def position_at(motion: Motion, piece: int, time: float) -> Vector:
+    """North, east and down."""
     if motion.sampled:
-        return _values(motion.cubics[piece], VELOCITY_ROW, time - motion.times[piece])
+        return _values(motion.cubics[piece], POSITION_ROW, time - motion.times[piece])
     p = motion.pieces[piece]
-    distance = motion.speed * (time - p.anchor_time)
-    course = p.yaw + (p.curvature + p.rate * distance / 2) * distance
-    return motion.speed * math.cos(course), motion.speed * math.sin(course), 0.0
+    north, east, _, _ = pose_on(p, motion.speed * (time - p.anchor_time))
+    return north, east, motion.down
 
 
 @inner
-def state_at(motion: Motion, piece: int, time: float) -> tuple[Vector, Vector, Vector]:
-    """Position, attitude and specific force in NED."""
+def attitude_at(motion: Motion, piece: int, time: float) -> Vector:
+    """Roll, pitch and yaw."""
+    if motion.sampled:
+        return _values(motion.cubics[piece], ATTITUDE_ROW, time - motion.times[piece])
     p = motion.pieces[piece]
+    yaw, curvature = bearing_on(p, motion.speed * (time - p.anchor_time))
+    return bank_angle(motion.speed, curvature), motion.pitch, yaw
+
+
+@inner
+def kinematics_at(motion: Motion, piece: int, time: float) -> Kinematics:
+    velocity, force = _velocity_and_force_at(motion, piece, time)
+    return kinematics_of(attitude_at(motion, piece, time), velocity, force)
+
+
+@inner
+def _velocity_and_force_at(motion: Motion, piece: int, time: float) -> tuple[Vector, Vector]:
+    """Over the ground, and the specific force, both in NED."""
     if motion.sampled:
         cubics, t = motion.cubics[piece], time - motion.times[piece]
         north, east, down = _slopes(cubics, VELOCITY_ROW, t)
-        force = north, east, down - GRAVITY
-        return _values(cubics, POSITION_ROW, t), _values(cubics, ATTITUDE_ROW, t), force
-    distance = motion.speed * (time - p.anchor_time)
-    x, y, yaw, curvature = pose_on(p, distance)
-    lateral = motion.speed**2 * curvature
-    return (
-        (x, y, motion.down),
-        (bank_angle(motion.speed, curvature), motion.pitch, yaw),
-        (-lateral * math.sin(yaw), lateral * math.cos(yaw), -GRAVITY),
-    )
+        return _values(cubics, VELOCITY_ROW, t), (north, east, down - GRAVITY)
+    p, speed = motion.pieces[piece], motion.speed
+    course, curvature = bearing_on(p, speed * (time - p.anchor_time))
+    cos, sin, lateral = math.cos(course), math.sin(course), speed**2 * curvature
+    return (speed * cos, speed * sin, 0.0), (-lateral * sin, lateral * cos, -GRAVITY)
 
 
 @inner
@@ -190,7 +194,7 @@ def _euler_rates(motion: Motion, piece: int, time: float) -> Vector:
     if motion.sampled:
         return _slopes(motion.cubics[piece], ATTITUDE_ROW, time - motion.times[piece])
     speed = motion.speed
-    curvature = p.curvature + p.rate * speed * (time - p.anchor_time)
+    _, curvature = bearing_on(p, speed * (time - p.anchor_time))
     bank = speed**2 * curvature / GRAVITY
     return speed**3 * p.rate / GRAVITY / (1 + bank**2), 0.0, speed * curvature
 
@@ -199,9 +203,10 @@ def _euler_rates(motion: Motion, piece: int, time: float) -> Vector:
 def _fill_states(motion: Motion, times: Floats, states: Floats) -> None:
     for i in range(len(times)):
         piece = cell_of(motion.times, times[i])
-        position, attitude, force = state_at(motion, piece, times[i])
-        roll, pitch, yaw = attitude
-        body_force = apply(transpose(body_to_ned(roll, pitch, yaw)), force)
+        position = position_at(motion, piece, times[i])
+        state = kinematics_at(motion, piece, times[i])
+        roll, pitch, _ = attitude = state.attitude
+        body_force = apply(transpose(state.to_ned), state.force)
         roll_rate, pitch_rate, yaw_rate = _euler_rates(motion, piece, times[i])
         body_rate = (
             roll_rate - yaw_rate * math.sin(pitch),
@@ -216,6 +221,6 @@ def _fill_states(motion: Motion, times: Floats, states: Floats) -> None:
 @kernel
 def _fill_velocities(motion: Motion, times: Floats, velocities: Floats) -> None:
     for i in range(len(times)):
-        velocity = _velocity_at(motion, cell_of(motion.times, times[i]), times[i])
+        velocity, _ = _velocity_and_force_at(motion, cell_of(motion.times, times[i]), times[i])
         for k in range(3):
             velocities[i, k] = velocity[k]

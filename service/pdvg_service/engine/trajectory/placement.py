@@ -21,7 +21,7 @@ from pdvg_service.engine.compiled.vectors import (
 )
 from pdvg_service.engine.models.earth import earth_fixed, on_the_ellipsoid
 from pdvg_service.engine.models.kinematics import Kinematics, carried_onto
-from pdvg_service.engine.trajectory.motion import Flight, Motion, kinematics_at, state_at
+from pdvg_service.engine.trajectory.motion import Flight, Motion, kinematics_at, position_at
 from pdvg_service.engine.types.arrays import Floats
 
 UP, FIRST_AXIS = 0, 1
@@ -82,7 +82,7 @@ def is_round(motion: Motion) -> bool:
 
 @inner
 def place_at(motion: Motion, time: float, in_plane: Vector) -> Place:
-    """`in_plane` is the position that `state_at` gives for that time."""
+    """`in_plane` is the position that `position_at` gives for that time."""
     if not is_round(motion):
         return Place(in_plane, IDENTITY)
     cell = cell_of(motion.ground_times, time)
@@ -94,7 +94,7 @@ def place_at(motion: Motion, time: float, in_plane: Vector) -> Place:
 
 @inner
 def place_on(motion: Motion, piece: int, time: float) -> Place:
-    return place_at(motion, time, state_at(motion, piece, time)[0])
+    return place_at(motion, time, position_at(motion, piece, time))
 
 
 @inner
@@ -103,7 +103,7 @@ def kinematics_on_earth(motion: Motion, piece: int, time: float) -> Kinematics:
     flat = kinematics_at(motion, piece, time)
     if not is_round(motion):
         return flat
-    in_plane = state_at(motion, piece, time)[0]
+    in_plane = position_at(motion, piece, time)
     pole = place_at(motion, time, in_plane).to_earth[2]
     return carried_onto(flat, on_the_ellipsoid(pole, -in_plane[2], flat.velocity))
 

@@ -53,7 +53,7 @@ def measure_legs(aircraft: Aircraft, waypoints: Floats) -> Legs:
 
 def distinct_waypoints(waypoints: Floats) -> Ints:
     """Indices of the waypoints that are more than 1 mm from the last one kept."""
-    if (np.hypot(*np.diff(waypoints, axis=0).T) > SAME_POINT).all():
+    if (np.hypot(*(waypoints[1:] - waypoints[:-1]).T) > SAME_POINT).all():
         return np.arange(len(waypoints))
     points, kept = waypoints.tolist(), [0]
     for i, point in enumerate(points):

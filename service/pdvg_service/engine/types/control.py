@@ -2,8 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 
 import numpy as np
 
@@ -26,12 +25,22 @@ class Control:
         if self.stop[0]:
             raise Cancelled
 
-    @contextmanager
-    def stage(self, name: str) -> Iterator[None]:
-        self.check()
-        start = time.perf_counter()
-        try:
-            yield
-        finally:
-            self.stage_seconds[name] += time.perf_counter() - start
-        self.check()
+    def stage(self, name: str) -> AbstractContextManager[None]:
+        """A context whose time is added to the stage's. It checks for cancellation at both ends."""
+        return _Stage(self, name)
+
+
+class _Stage:
+    """A plan enters thousands of these, and `contextlib` would take three times as long."""
+
+    def __init__(self, control: Control, name: str) -> None:
+        self._control, self._name = control, name
+
+    def __enter__(self) -> None:
+        self._control.check()
+        self._start = time.perf_counter()
+
+    def __exit__(self, error_type: object, *_: object) -> None:
+        self._control.stage_seconds[self._name] += time.perf_counter() - self._start
+        if error_type is None:
+            self._control.check()

@@ -53,13 +53,18 @@ def require_finite(what: str, *results: ArrayLike, earlier: ArrayLike = ()) -> N
     they were computed. A NaN with no such trace raises NumericalFault. `what` starts the message,
     as in "The navigation error".
     """
-    if all(
-        math.isfinite(one) if isinstance(one, float) else np.isfinite(one).all() for one in results
-    ):
+    if all(map(_is_finite, results)):
         return
     if any((np.abs(values) > _NEAR_OVERFLOW).any() for values in (*results, earlier)):
         raise WorkLimitExceeded(f"{what} grows past what can be computed in double precision.")
     raise NumericalFault(f"{what} is not a number, although nothing overflowed.")
+
+
+def _is_finite(values: ArrayLike) -> bool:
+    if isinstance(values, float):
+        return math.isfinite(values)
+    finite = np.isfinite(values)
+    return bool(np.count_nonzero(finite) == finite.size)  # This is quicker than `all`.
 
 
 class PlanningReason(Enum):

@@ -9,9 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from pdvg_service.engine.analysis.evaluation import Evaluator, evaluate
+from pdvg_service.engine.analysis.peaks import PeakSearch
 from pdvg_service.engine.analysis.risk import detections, exposure_of
+from pdvg_service.engine.compiled.simd import LANES
 from pdvg_service.engine.filter.snapshot import SNAPSHOT
-from pdvg_service.engine.filter.spans import snapshots_at, span_blocks
+from pdvg_service.engine.filter.spans import empty_block, snapshots_at, span_blocks
 from pdvg_service.engine.models.cross_sections.ellipsoid import EllipsoidRcs
 from pdvg_service.engine.models.navigation import Imu, Navigation
 from pdvg_service.engine.planning import plan
@@ -58,16 +60,17 @@ def covariance() -> None:
 
 
 def clearance() -> None:
-    control, flight = Control(), _flight()
-    evaluator = Evaluator(replace(_SCENARIO, clearance=Clearance()), control)
-    nav = evaluator.filter_on(flight)
-    watch = evaluator.clearance_watch(flight, nav)
-    for block in span_blocks(nav, evaluator.navigator.initial, control):
-        watch.add(block)
+    flight, evaluator = _flight(), Evaluator(replace(_SCENARIO, clearance=Clearance()), Control())
+    evaluator.clearance_watch(flight, evaluator.filter_on(flight)).add(empty_block(0, LANES))
 
 
 def risk() -> None:
-    detections(exposure_of(_SCENARIO), np.zeros(0, SNAPSHOT), Control())
+    """It and `clearance` are given no spans, so that they need not wait for the filter's kernel."""
+    control = Control()
+    evaluator = Evaluator(_SCENARIO, control)
+    nav = evaluator.filter_on(_flight())
+    PeakSearch(evaluator.exposure, nav, control).add(empty_block(0, LANES))
+    detections(evaluator.exposure, np.zeros(0, SNAPSHOT), control)
 
 
 def evaluation() -> None:

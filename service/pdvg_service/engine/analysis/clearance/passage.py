@@ -16,7 +16,7 @@ from pdvg_service.engine.compiled.vectors import (
     trace,
 )
 from pdvg_service.engine.filter.snapshot import Snapshot, position_covariance
-from pdvg_service.engine.trajectory.motion import Motion, state_at
+from pdvg_service.engine.trajectory.motion import Motion, position_at
 
 _VARIANCE_ALLOWANCE = 2.0
 """How many times its highest snapshot a total variance may reach within a span. A span holds no
@@ -65,7 +65,7 @@ def chart_at(motion: Motion, time: float) -> tuple[float, float]:
 @inner
 def place_of(motion: Motion, snapshot: Snapshot) -> Place:
     time = snapshot.time
-    north, east, down = state_at(motion, cell_of(motion.times, time), time)[0]
+    north, east, down = position_at(motion, cell_of(motion.times, time), time)
     scale, angle = chart_at(motion, time)
     turn = about_the_vertical(angle)
     turned = times_transpose(times_transpose(turn, position_covariance(snapshot)), turn)

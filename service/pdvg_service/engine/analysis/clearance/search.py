@@ -116,7 +116,7 @@ class ClearanceSearch:
         search = self._search
         with self._control.stage("regions"):
             _search_block(search, self._nav, block, np.empty(len(block.snapshots), _FOOTPRINT))
-        too_long = search.progress[0].halvings > MAX_HALVINGS
+        too_long = search.progress["halvings"][0] > MAX_HALVINGS
         if search.goal.for_verdict and (too_long or search.log.added[0] > len(search.log.entries)):
             raise WorkLimitExceeded(
                 "The path comes near too many boundaries to check its clearance."
@@ -124,7 +124,7 @@ class ClearanceSearch:
 
     def listed(self) -> Records:
         """The PINCH of each solid and span that is under the ceiling."""
-        return self._search.listed[: self._search.progress[0].listed]
+        return self._search.listed[: self._search.progress["listed"][0]]
 
     def stretches(self, duration: float) -> dict[int, Floats]:
         """By the index of each solid: the times at which the flight is too near it."""

@@ -22,6 +22,8 @@ WARNING_REACH = 10.0
 _VERDICT = Goal(ceiling=FAR, tolerance=0.01, share=1e-4, for_verdict=True)
 _WARNING = Goal(ceiling=-WARNING_REACH, tolerance=0.1, share=1e-3, for_verdict=False)
 _MOST_WARNINGS = 5
+_SCALE_ALLOWANCE = 1.5
+"""Over one piece of a charted flight, the chart's scale grows by a fifth at the very most."""
 
 
 def rule_of(clearance: Clearance) -> Rule:
@@ -51,9 +53,20 @@ class ClearanceWatch:
             self._has_searched = True
 
     def _could_warn(self, block: SpanBlock) -> bool:
-        """With GPS, the whole error is seldom large enough to reach that far across anything."""
-        variances = np.einsum("...ii", block.snapshots["covariance"][..., :3, :3])
-        return most_needed(self._rule, float(variances.max())) > WARNING_REACH
+        """With GPS, the whole error is seldom large enough to reach that far across anything.
+        Without it, there is often no boundary within its reach."""
+        covariances = block.snapshots["covariance"].reshape(-1, 6, 6)
+        variances = covariances[:, 0, 0] + covariances[:, 1, 1] + covariances[:, 2, 2]
+        reach = most_needed(self._rule, float(variances.max()))
+        return reach > WARNING_REACH and self._airspace.solids.come_within(
+            reach * self._greatest_scale, self._flight, block.starts[0], block.starts[-1]
+        )
+
+    @cached_property
+    def _greatest_scale(self) -> float:
+        """Of the chart, anywhere along the flight."""
+        at_starts = self._flight.motion.chart_axes[:, -1]
+        return _SCALE_ALLOWANCE * float(np.hypot(*at_starts.T).max()) if len(at_starts) else 1.0
 
     def breaches(self, incursions: dict[int, Floats]) -> dict[int, Floats]:
         """The airspace's incursions, joined to the times at which the flight is too near."""
