@@ -95,7 +95,13 @@ class _LinkOnlyLibrary(_Library):
         for function in self._final_module.functions:
             if not function.is_declaration and function.linkage == Linkage.external:
                 function.linkage = Linkage.linkonce_odr
-        self._shared_module, self._finalized = self._final_module, True
+        self._finalized = True
+
+    def _get_module_for_linking(self) -> Any:
+        """For a caller that numba compiles in its own way, and that links only what it calls."""
+        module = self._final_module.clone()
+        _link_into(module, self._linking_libraries)
+        return module
 
 
 class _LinkOnlyCompiler(_LeanCompiler):
@@ -116,7 +122,8 @@ class _WholeKernelLibrary(_Library):
         super().add_ir_module(module)
 
     def finalize(self) -> None:
-        self._linking_libraries[:] = _callers_first(self._linking_libraries)
+        _link_into(self._final_module, self._linking_libraries)
+        self._linking_libraries.clear()
         super().finalize()
 
     def _optimize_final_module(self) -> None:
@@ -130,20 +137,24 @@ class _WholeKernelLibrary(_Library):
         builder.getModulePassManager().run(self._final_module, builder)
 
 
-def _callers_first(libraries: list[Any]) -> list[Any]:
-    """With all that they call. The linker passes over a function that nothing has yet called."""
-    callees_first: dict[Any, None] = {}
+def _link_into(module: Any, libraries: list[Any]) -> None:
+    """With all that they call, callers first: the linker passes over what nothing has called."""
+    callees_first: dict[Any, Any] = {}
 
     def visit(library: Any) -> None:
-        if library not in callees_first:
-            if isinstance(library, _LinkOnlyLibrary):
-                for callee in library._linking_libraries:
-                    visit(callee)
-            callees_first[library] = None
+        if library in callees_first:
+            return
+        if isinstance(library, _LinkOnlyLibrary):
+            for callee in library._linking_libraries:
+                visit(callee)
+            callees_first[library] = library._final_module
+        else:
+            callees_first[library] = library._get_module_for_linking()
 
     for library in libraries:
         visit(library)
-    return list(reversed(callees_first))
+    for code in reversed(callees_first.values()):
+        module.link_in(code, preserve=True)
 
 
 class KernelCompiler(_LeanCompiler):
