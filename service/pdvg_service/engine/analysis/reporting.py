@@ -8,15 +8,23 @@ import numpy as np
 
 from pdvg_service.engine.compiled.jit import inner, kernel
 from pdvg_service.engine.compiled.vectors import (
-    IDENTITY,
     ZERO,
-    ZERO_MATRIX,
+    Matrix,
     about_the_vertical,
+    matrix_at,
+    plus,
     set_block,
     times_transpose,
     transpose,
 )
-from pdvg_service.engine.filter.snapshot import ATTITUDE_BLOCK, POSITION_BLOCK, Snapshot, place_of
+from pdvg_service.engine.filter.snapshot import (
+    ATTITUDE_BLOCK,
+    POSITION_BLOCK,
+    Snapshot,
+    attitude_covariance,
+    place_of,
+    position_covariance,
+)
 from pdvg_service.engine.models.earth import on_the_ellipsoid
 from pdvg_service.engine.models.geodesy import Projection, places_of
 from pdvg_service.engine.models.kinematics import euler_errors
@@ -80,38 +88,50 @@ def pose_covariances(snapshots: Records) -> Floats:
     angles. These are from the local level, which N turns with δp. On the flat earth R = I, N = 0.
     """
     result = np.empty((len(snapshots), 6, 6))
-    _fill_pose_covariances(snapshots, np.zeros((6, 6)), np.empty((6, 6)), result)
+    _fill_pose_covariances(snapshots, result)
     return result
 
 
 @kernel
-def _fill_pose_covariances(snapshots: Records, m: Floats, half: Floats, result: Floats) -> None:
-    for j in range(len(snapshots)):
-        _fill_mapping(snapshots[j], m)
-        p, c = snapshots[j].covariance, result[j]
+def _fill_pose_covariances(snapshots: Records, result: Floats) -> None:
+    for j, snapshot in enumerate(snapshots):
+        c, to_euler = result[j], euler_errors(snapshot.attitude[1], snapshot.attitude[2])
+        position, attitude = position_covariance(snapshot), attitude_covariance(snapshot)
+        mixed = matrix_at(snapshot.covariance, ATTITUDE_BLOCK, POSITION_BLOCK)
+        if snapshot.is_round:
+            position, mixed, attitude = _from_the_local_level(snapshot, position, mixed, attitude)
+        set_block(c, POSITION_BLOCK, POSITION_BLOCK, position)
+        set_block(c, ATTITUDE_BLOCK, POSITION_BLOCK, times_transpose(to_euler, transpose(mixed)))
+        set_block(c, ATTITUDE_BLOCK, ATTITUDE_BLOCK, _mapped(to_euler, attitude))
         for i in range(6):
-            for k in range(6):
-                total = 0.0
-                for n in range(6):
-                    total += m[i, n] * p[n, k]
-                half[i, k] = total
-        for i in range(6):
-            for k in range(i + 1):
-                total = 0.0
-                for n in range(6):
-                    total += half[i, n] * m[k, n]
-                c[i, k] = c[k, i] = total
             c[i, i] = max(c[i, i], 0.0)
+            for k in range(i):
+                c[k, i] = c[i, k]
 
 
 @inner
-def _fill_mapping(snapshot: Snapshot, m: Floats) -> None:
-    to_north, level_change = IDENTITY, ZERO_MATRIX
-    if snapshot.is_round:
-        to_earth = place_of(snapshot).to_earth
-        to_north = about_the_vertical(north_angle(to_earth))
-        level_change = on_the_ellipsoid(to_earth[2], -snapshot.position[2], ZERO).level_change
-    to_euler = euler_errors(snapshot.attitude[1], snapshot.attitude[2])
-    set_block(m, POSITION_BLOCK, POSITION_BLOCK, to_north)
-    set_block(m, ATTITUDE_BLOCK, POSITION_BLOCK, times_transpose(to_euler, transpose(level_change)))
-    set_block(m, ATTITUDE_BLOCK, ATTITUDE_BLOCK, to_euler)
+def _from_the_local_level(
+    snapshot: Snapshot, position: Matrix, mixed: Matrix, attitude: Matrix
+) -> tuple[Matrix, Matrix, Matrix]:
+    """From the blocks of P on and under its diagonal, those for R δp and for δθ + N δp."""
+    to_earth = place_of(snapshot).to_earth
+    to_north = about_the_vertical(north_angle(to_earth))
+    change = on_the_ellipsoid(to_earth[2], -snapshot.position[2], ZERO).level_change
+    with_position = _sum(mixed, times_transpose(change, position))
+    with_attitude = _sum(attitude, times_transpose(change, mixed))
+    return (
+        _mapped(to_north, position),
+        times_transpose(with_position, to_north),
+        _sum(with_attitude, times_transpose(with_position, change)),
+    )
+
+
+@inner
+def _mapped(m: Matrix, covariance: Matrix) -> Matrix:
+    """m C mᵀ"""
+    return times_transpose(times_transpose(m, covariance), m)
+
+
+@inner
+def _sum(a: Matrix, b: Matrix) -> Matrix:
+    return plus(a[0], 1.0, b[0]), plus(a[1], 1.0, b[1]), plus(a[2], 1.0, b[2])

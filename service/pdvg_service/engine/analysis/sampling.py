@@ -85,8 +85,8 @@ def turns_of(flight: Flight) -> Floats:
         turning = banked[:-1] | banked[1:]
     else:
         turning = np.arange(len(motion.pieces)) % PIECES_PER_LEG != STRAIGHT
-    edges = np.flatnonzero(np.diff(turning, prepend=False, append=False))
-    turns: Floats = motion.times[edges].reshape(-1, 2)
+    padded = np.concatenate([[False], turning, [False]])
+    turns: Floats = motion.times[padded[1:] != padded[:-1]].reshape(-1, 2)
     return turns[turns[:, 1] > turns[:, 0]]
 
 

@@ -25,10 +25,13 @@ def _solver() -> Any:
 
 
 def _solve(problem: str, places: Floats, first: ArrayLike, second: ArrayLike) -> list[Floats]:
-    columns = np.broadcast_arrays(places[..., 1], places[..., 0], first, second)
-    # pyproj mistakes an array of one element for a scalar, with a NumPy warning.
-    given = [column.item() if column.size == 1 else column for column in columns]
-    return [np.atleast_1d(column) for column in getattr(_solver(), problem)(*given)]
+    given = places[..., 1], places[..., 0], first, second
+    columns = np.empty((4, np.broadcast(*given).size))
+    columns[0], columns[1], columns[2], columns[3] = given
+    solve = getattr(_solver(), problem)
+    if columns.shape[1] == 1:  # pyproj mistakes such arrays for scalars, with a NumPy warning.
+        return list(np.array(solve(*columns[:, 0].tolist()))[:, None])
+    return list(solve(*columns, inplace=True))
 
 
 def between(starts: Floats, ends: Floats) -> tuple[Floats, Floats, Floats]:
