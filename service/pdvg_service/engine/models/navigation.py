@@ -46,18 +46,17 @@ class Imu:
             gyro_bias_time,
         )
 
-    @cached_property
-    def biases(self) -> tuple[Bias, ...]:
+    def biases(self) -> list[Bias]:
         """These six are states even when their sigmas are zero."""
         triads = (
             ("accelerometer_bias", self.accelerometer_bias, self.accelerometer_bias_time),
             ("gyro_bias", self.gyro_bias, self.gyro_bias_time),
         )
-        return tuple(
+        return [
             Bias(f"{name}_{axis}", sigma, time, name.upper())
             for name, sigma, time in triads
             for axis in BODY_AXES
-        )
+        ]
 
 
 INDUSTRIAL_IMU = Imu.from_data_sheet(0.1 / 3, 0.001 / 3, 0.2 / 3, 10 / 3)
@@ -103,7 +102,7 @@ class Navigation:
         """In the order of the states, which the API promises."""
         fitted = (self.altimeter, self.heading, self.gps, *self.other_sensors)
         of_sensors = (bias for sensor in fitted if sensor for bias in sensor.biases())
-        return (*self.imu.biases, *of_sensors)
+        return (*self.imu.biases(), *of_sensors)
 
     @cached_property
     def state_names(self) -> tuple[str, ...]:

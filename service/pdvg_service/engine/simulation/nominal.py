@@ -97,7 +97,7 @@ ACCELEROMETERS, GYROS, FIRST_SENSOR = 0, 1, 2
 def error_processes(navigator: Navigator) -> Records:
     """What drives the accelerometers, the gyros, and then each bias state of the other sensors."""
     imu, biases = navigator.navigation.imu, navigator.navigation.biases
-    of_imu = imu.biases
+    of_imu = imu.biases()
     rows = [
         (imu.velocity_random_walk**2, of_imu[0].density, of_imu[0].time),
         (imu.angle_random_walk**2, of_imu[-1].density, of_imu[-1].time),
