@@ -134,6 +134,7 @@ def _ready_kernels(scenarios: Sequence[pdvg.Scenario], calls: Calls, *, timed: b
 
     wanted = {
         Part.EVALUATION: True,
+        Part.CLEARANCE: timed or any(s.no_fly_zones or s.HasField("clearance") for s in scenarios),
         Part.PLANNING: calls.plan,
         Part.BUDGET: calls.budget,
         Part.SIMULATION: calls.monte_carlo,

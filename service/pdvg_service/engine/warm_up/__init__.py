@@ -23,7 +23,9 @@ class Part(Enum):
     """The kernels that a kind of call adds to those of an evaluation. Each part has its exercises,
     and about how many kernels they compile, which only paces the progress that is reported."""
 
-    EVALUATION = (("covariance", "clearance", "evaluation", "risk"), 12)
+    EVALUATION = (("covariance", "evaluation", "risk"), 12)
+    CLEARANCE = (("clearance",), 1)
+    """For a flight that must keep a clearance, or that drifts within reach of a boundary."""
     BUDGET = (("budget",), 5)
     SIMULATION = (("simulation",), 4)
     OCCASIONAL = (("tracking_and_imu_signals", "noisy_track"), 5)
@@ -63,7 +65,7 @@ def warm_up(
         all_were_saved = team.lead(_EXERCISES, _exercises_of(parts), processes, report)
         if not all_were_saved:
             # A kernel that a call compiled for itself would fail that call, as it was being saved.
-            occasional = [Part.OCCASIONAL]
+            occasional = [Part.CLEARANCE, Part.OCCASIONAL]
             occasional += [Part.OCCASIONAL_PLANNING] if Part.PLANNING in parts else []
             team.lead(_EXERCISES, _exercises_of(occasional), 1, report)
     if all_were_saved:

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from pdvg_service.engine.analysis.evaluation import Evaluator, evaluate
+from pdvg_service.engine.analysis.linearisation import LinearisationWatch
 from pdvg_service.engine.analysis.peaks import PeakSearch
 from pdvg_service.engine.analysis.risk import detections, exposure_of
 from pdvg_service.engine.compiled.simd import LANES
@@ -39,7 +40,8 @@ _SCENARIO = Scenario(
     Navigation(Imu(0.05, 0.05, 1e-3, 1e-3)),
     (Radar("radar", np.array([200.0, 0.0, 0.0]), 1e-9),),
     (Region("outage", np.array([[-1000.0, -1500], [-1000, 200], [3000, 200], [3000, -1500]])),),
-    no_fly_zones=(Region("zone", 200 * _SQUARE + [-200.0, 1800.0]),),
+    # No route drifts within reach of it, so only `clearance` searches for a tight place.
+    no_fly_zones=(Region("zone", 200 * _SQUARE + [-3000.0, 1800.0]),),
     planning_limits=Region("limits", 4000 * _SQUARE),
 )
 _ROUTE = Route(np.array([[0.0, -3000.0], [-1500.0, 0.0], [0.0, 3000.0]]))
@@ -70,6 +72,8 @@ def risk() -> None:
     evaluator = Evaluator(_SCENARIO, control)
     nav = evaluator.filter_on(_flight())
     PeakSearch(evaluator.exposure, nav, control).add(empty_block(0, LANES))
+    LinearisationWatch(_SCENARIO.radars, evaluator.exposure.radars).add(empty_block(0, LANES))
+    evaluator.airspace.solids.come_within(0.0, _flight(), 0.0, 0.0)
     detections(evaluator.exposure, np.zeros(0, SNAPSHOT), control)
 
 
