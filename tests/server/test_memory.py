@@ -1,5 +1,6 @@
 """The process stays within its memory budget, whatever callers send or leave unread."""
 
+import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -12,10 +13,12 @@ from pdvg.v1 import planner_service_pb2 as pb
 from pdvg_service.api import jobs
 from pdvg_service.api.errors import Refusal
 from pdvg_service.api.limits import MAX_REQUEST_BYTES
+from pdvg_service.server import heap
 from pdvg_service.server.admission import Admission
 from pdvg_service.server.calls import Reporter
 from pdvg_service.server.core import Server
-from pdvg_service.server.memory import MemoryBudget, resident_bytes
+from pdvg_service.server.heap import resident_bytes
+from pdvg_service.server.memory import MemoryBudget
 from pdvg_service.server.settings import Settings
 from tests.end_to_end.stock import details
 from tests.operations import ROUTE, SCENARIO, SHORT_ROUTE
@@ -167,6 +170,34 @@ def test_a_probe_on_the_health_port_is_not_refused_for_want_of_memory(monkeypatc
         assert list(map(check, addresses)) == [Code.UNAVAILABLE, Code.OK]
     finally:
         server.stop()
+
+
+@pytest.mark.skipif(not heap.allocated_bytes(), reason="needs the GNU C library")
+def test_freed_memory_is_kept_while_there_is_room_and_refuses_no_request():
+    script = """
+from pdvg_service.server import heap
+from pdvg_service.server.memory import MemoryBudget
+
+MIB = 2**20
+heap.keep_freed_memory()
+idle = heap.resident_bytes()
+budget = MemoryBudget(2048 * MIB)
+budget.total_bytes -= budget.room_bytes - 400 * MIB
+
+def kept_after_freeing(mib):
+    len(b"x" * (mib * MIB))
+    assert not budget.is_over_ceiling()
+    return (heap.resident_bytes() - idle) / MIB
+
+assert kept_after_freeing(200) > 190
+with budget.reserve(150 * MIB):
+    assert not budget.is_too_tight_for(10)
+    in_use = b"x" * (200 * MIB)
+    assert budget.is_too_tight_for(10)
+    del in_use
+assert kept_after_freeing(350) < 10
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
 
 
 def test_large_reservations_leave_room_for_small_ones():

@@ -5,6 +5,7 @@ is half a second in which no other call moves, not even a health check. So only 
 through it. A packed column of doubles is the array's own bytes behind a tag and a length.
 """
 
+import ctypes
 import io
 from functools import cache
 from typing import Any, Generic, TypeVar
@@ -27,6 +28,10 @@ _LENGTH_DELIMITED = 2
 _COORDINATE = np.dtype([("tag", "u1"), ("value", "<f8")])
 _MOST_BYTES_UNDER_THE_GIL = 2**21
 """Copying so much takes a millisecond at most, which is less than a wait for the GIL may cost."""
+_unfilled_bytes = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_ssize_t)(
+    ("PyBytes_FromStringAndSize", ctypes.pythonapi)
+)
+"""Given no source and a size. `bytes(size)` would fill them with zeros, and hold the GIL for it."""
 
 
 class Draft(Generic[_Whole]):
@@ -78,7 +83,7 @@ class Draft(Generic[_Whole]):
             return b"".join(pieces)  # type: ignore[arg-type]
         # NumPy lets go of the GIL while it copies. BytesIO lets it copy into a `bytes`, which it
         # adopts and gives back without a copy of its own, as nothing else refers to it.
-        output = io.BytesIO(bytes(size))
+        output = io.BytesIO(_unfilled_bytes(None, size))
         with output.getbuffer() as buffer:
             sources = [np.frombuffer(piece, np.uint8) for piece in pieces]
             np.concatenate(sources, out=np.frombuffer(buffer, np.uint8))

@@ -11,15 +11,12 @@ tell, and the engine's work on an unusual scenario. For those the watchdog compa
 memory with the ceiling, and the headroom covers what can be allocated before it has acted.
 """
 
-import ctypes
-import mmap
 import threading
-from collections.abc import Callable
-from functools import cache
 from typing import Self
 
 from pdvg_service.api.limits import MAX_REQUEST_BYTES
 from pdvg_service.server import refusals
+from pdvg_service.server.heap import allocated_bytes, resident_bytes, return_free_memory
 
 _MIB = 2**20
 
@@ -34,35 +31,12 @@ _DELAY_BYTES = 128 * _MIB
 _LEAST_ROOM_BYTES = 64 * _MIB
 """Calls have this much even if the idle process fills the budget, or none could be answered."""
 _GROWTH_BYTES = 64 * _MIB
-"""Ordinary calls never grow the process by this much, so they keep their scratch memory."""
-_SHARE_KEPT_FROM_ARRIVALS = 1 / 4
-"""Large requests are refused this far short of the ceiling, at which every request would be."""
+"""Free memory is not given back again before the process has grown by this much."""
+_SHARE_NEAR_CEILING = 1 / 4
+"""In this last share of the room, free memory is given back and large requests are refused."""
 _SMALL_BYTES = 32 * _MIB
 _SHARE_FOR_LARGE = 7 / 8
 """Several large reservations may fill only this share, so that ordinary calls still find room."""
-
-
-def resident_bytes() -> int:
-    """The resident memory of this process. It is 0 where the system has no /proc to tell it."""
-    try:
-        with open("/proc/self/statm", "rb") as statm:
-            return int(statm.read().split()[1]) * mmap.PAGESIZE
-    except OSError:
-        return 0
-
-
-def return_free_memory() -> None:
-    """Has glibc give back what it keeps for reuse, which would otherwise count as resident."""
-    if trim := _malloc_trim():
-        trim(0)
-
-
-@cache
-def _malloc_trim() -> Callable[[int], int] | None:
-    try:
-        return ctypes.CDLL(None).malloc_trim
-    except (AttributeError, OSError, TypeError):  # Another C library.
-        return None
 
 
 class MemoryBudget:
@@ -74,6 +48,7 @@ class MemoryBudget:
         """gRPC refuses a larger message by its length prefix, without reading it."""
         self.reserved_bytes = 0
         self._idle_bytes = resident_bytes()
+        self._idle_allocated_bytes = allocated_bytes()
         self._lowest_bytes = self._idle_bytes
         """The least resident memory since free memory was last given back."""
         self._lock = threading.Lock()
@@ -88,39 +63,41 @@ class MemoryBudget:
         """The most that all calls together may reserve."""
         return self.ceiling_bytes - self._idle_bytes
 
+    @property
+    def _near_ceiling_bytes(self) -> float:
+        return self.ceiling_bytes - _SHARE_NEAR_CEILING * self.room_bytes
+
     def measure_idle_process(self) -> None:
         """Call this while no call is in flight."""
         if resident_bytes() > self._idle_bytes + _SMALL_BYTES:
             return_free_memory()
-        self._idle_bytes = resident_bytes()
-
-    def limit_free_memory(self) -> None:
-        """Gives free memory back whenever the process has grown by much.
-
-        Large requests arrive in small pieces, which glibc keeps once they are freed. Left until the
-        ceiling, they would use up the room that calls have reserved but not yet touched.
-        """
-        resident = resident_bytes()
-        if resident > self._lowest_bytes + _GROWTH_BYTES:
-            return_free_memory()
-            self._lowest_bytes = resident_bytes()
-        else:
-            self._lowest_bytes = min(self._lowest_bytes, resident)
+        self._idle_bytes, self._idle_allocated_bytes = resident_bytes(), allocated_bytes()
 
     def is_over_ceiling(self) -> bool:
-        """Whether the resident memory is over the ceiling, even without its free part."""
-        if resident_bytes() <= self.ceiling_bytes:
-            return False
-        return_free_memory()
-        return resident_bytes() > self.ceiling_bytes
+        """Whether the resident memory is over the ceiling, even without its free part.
+
+        That part is kept for reuse until the process nears the ceiling. It is given back then,
+        because it may be in pieces that are too small for the arrays which calls are about to make.
+        """
+        resident = resident_bytes()
+        self._lowest_bytes = min(self._lowest_bytes, resident)
+        is_near = resident > max(self._lowest_bytes + _GROWTH_BYTES, self._near_ceiling_bytes)
+        if is_near or resident > self.ceiling_bytes:
+            return_free_memory()
+            resident = self._lowest_bytes = resident_bytes()
+        return resident > self.ceiling_bytes
 
     def is_too_tight_for(self, messages: int) -> bool:
         """Whether so many messages of unknown size, which are arriving, could reach the ceiling."""
         if self.reserved_bytes + messages * self.largest_message_bytes <= self.room_bytes:
             return False
         # What calls have reserved may not be resident yet, but soon will be.
-        expected = resident_bytes() + self.reserved_bytes
-        return expected > self.ceiling_bytes - _SHARE_KEPT_FROM_ARRIVALS * self.room_bytes
+        most = self._near_ceiling_bytes - self.reserved_bytes
+        if resident_bytes() <= most:
+            return False
+        # The free part of the resident memory is there for them to use, if it can be told apart.
+        allocated = allocated_bytes()
+        return not allocated or self._idle_bytes + allocated - self._idle_allocated_bytes > most
 
     def reserve(self, size: int = 0) -> "Reservation":
         reservation = Reservation(self)

@@ -12,7 +12,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING
 
-from pdvg_service.server import blas, logs
+from pdvg_service.server import blas, heap, logs
 from pdvg_service.server.settings import Settings
 
 if TYPE_CHECKING:
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 
 # While Python code computes, each step of a health check waits this long for the interpreter.
 _SWITCH_INTERVAL_S = 0.001
-_KEPT_BYTES = 16 * 2**20
 _OBJECTS_BETWEEN_COLLECTIONS = 2000
 """Far fewer than a short command has, as a cycle may hold a large array until it is collected."""
 
@@ -30,11 +29,9 @@ Event = signal.Signals | Exception | None
 
 def serve(settings: Settings) -> int:
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # The C core's own lines are not JSON.
+    heap.keep_freed_memory()
     blas.use_one_thread()
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
-    # Once it has freed a block this large, glibc keeps smaller ones for reuse. Otherwise each call
-    # maps and faults its scratch arrays afresh, and concurrent calls stall one another.
-    bytes(_KEPT_BYTES)
     events: SimpleQueue[Event] = SimpleQueue()
     with _signals(events), logs.json_logs(settings.log_level):
         code, still_busy = _run(settings, events)

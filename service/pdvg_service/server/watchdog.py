@@ -80,15 +80,14 @@ class Watchdog:
     def _hold_memory_under_the_ceiling(self) -> None:
         """Refuses the requests that are still arriving, and failing that stops a computation."""
         memory = self._memory
-        memory.limit_free_memory()
         arriving = [
             transfer
             for transfers in self._may_be_large
             for transfer in transfers.under_way()
             if transfer.receiving
         ]
-        is_tight = memory.is_too_tight_for(len(arriving))
         is_over = memory.is_over_ceiling()
+        is_tight = memory.is_too_tight_for(len(arriving))
         for transfer in arriving:
             is_large = transfer.rounds >= _ROUNDS_OF_A_LARGE_REQUEST
             if is_over or (is_tight and is_large):
