@@ -78,7 +78,7 @@ class Reporter:
             # These refer to the frames that hold the request and the engine's arrays, in a cycle.
             error.__traceback__ = error.__cause__ = error.__context__ = None
         try:
-            self._report(call, start, exchange.context.peer())
+            self._report(call, start, exchange.context)
         finally:
             # The status goes last, so that whoever has an answer finds it counted in the metrics.
             if refusal:
@@ -86,7 +86,7 @@ class Reporter:
             else:
                 exchange.end_with_code(call.code, "")
 
-    def _report(self, call: Call, start: float, peer: str) -> None:
+    def _report(self, call: Call, start: float, context: grpc.ServicerContext) -> None:
         end = time.perf_counter()
         call.seconds = end - start
         if call.task:
@@ -98,7 +98,7 @@ class Reporter:
         call.trace.end(call.code, call.reason, call.request_id)
         if self.observer:
             self.observer(call)
-        _log(call, peer)
+        _log(call, context)
 
 
 def _refusal(error: Exception, call: Call) -> Refusal:
@@ -117,14 +117,18 @@ def _why_ended(context: grpc.ServicerContext, elapsed: float) -> grpc.StatusCode
     return grpc.StatusCode.DEADLINE_EXCEEDED if late else grpc.StatusCode.CANCELLED
 
 
-def _log(call: Call, peer: str) -> None:
+def _log(call: Call, context: grpc.ServicerContext) -> None:
     level = logging.DEBUG if call.method.routine else logging.INFO
+    if call.failure:
+        level = logging.ERROR
+    if not logs.is_logged(level):
+        return
     fields: dict[str, object] = {
         "request_id": call.request_id,
         "method": call.method.path,
         "code": call.code.name,
         "duration_ms": round(1000 * call.seconds, 2),
-        "peer": peer,
+        "peer": context.peer(),
         **call.trace.log_fields,
     }
     if call.reason:
@@ -135,4 +139,4 @@ def _log(call: Call, peer: str) -> None:
         fields["routes"] = routes
     if call.queue_seconds is not None:
         fields["queue_ms"] = round(1000 * call.queue_seconds, 2)
-    logs.log(logging.ERROR if call.failure else level, "call", **fields, **call.failure)
+    logs.log(level, "call", **fields, **call.failure)

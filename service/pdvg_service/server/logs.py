@@ -9,13 +9,19 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
+from typing import NamedTuple
 
 _logger = logging.getLogger("pdvg.server")
 _logger.addHandler(logging.NullHandler())
+_MOST_WAITING_LINES = 10_000
+
+is_logged = _logger.isEnabledFor
 
 
 def log(level: int, event: str, **fields: object) -> None:
-    _logger.log(level, event, extra={"fields": fields})
+    if is_logged(level):  # `Logger.log` would also search the stack for a line that we never show.
+        extra = {"fields": fields}
+        _logger.handle(_logger.makeRecord(_logger.name, level, "", 0, event, (), None, extra=extra))
 
 
 def describe(error: BaseException) -> dict[str, object]:
@@ -43,40 +49,46 @@ def json_logs(level: str) -> Iterator[None]:
         handler.drain()
 
 
+class _Line(NamedTuple):
+    created: float
+    level: str
+    fields: dict[str, object]
+
+    def encode(self) -> bytes:
+        time = datetime.fromtimestamp(self.created, UTC).isoformat(timespec="milliseconds")
+        entry = {"time": time, "level": self.level.lower(), **self.fields}
+        return json.dumps(entry, default=str).encode() + b"\n"
+
+
 class _JsonHandler(logging.Handler):
     """Writes on a thread of its own, and drops lines sooner than let a stuck reader hold calls."""
 
     def __init__(self) -> None:
         super().__init__()
-        self._lines: queue.Queue[bytes | None] = queue.Queue(10_000)
+        self._lines: queue.SimpleQueue[_Line | None] = queue.SimpleQueue()
         self._dropped = 0
         self._writer = threading.Thread(target=self._write, name="pdvg-logs", daemon=True)
         self._writer.start()
 
     def emit(self, record: logging.LogRecord) -> None:
-        entry: dict[str, object] = {
-            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
-            "level": record.levelname.lower(),
-        }
-        if record.name == _logger.name:
-            entry |= {"event": record.msg, **record.__dict__["fields"]}
-        else:
-            entry |= {"event": "library", "logger": record.name, "message": record.getMessage()}
-        if self._dropped:
-            entry["dropped_lines"] = self._dropped
-        try:
-            self._lines.put_nowait(json.dumps(entry).encode() + b"\n")
-            self._dropped = 0
-        except queue.Full:
+        if self._lines.qsize() >= _MOST_WAITING_LINES:
             self._dropped += 1
+            return
+        if record.name == _logger.name:
+            fields = {"event": record.msg, **record.__dict__["fields"]}
+        else:
+            fields = {"event": "library", "logger": record.name, "message": record.getMessage()}
+        if self._dropped:
+            fields["dropped_lines"], self._dropped = self._dropped, 0
+        self._lines.put(_Line(record.created, record.levelname, fields))
 
     def drain(self) -> None:
-        with suppress(queue.Full):
-            self._lines.put(None, timeout=1)
+        self._lines.put(None)
         self._writer.join(timeout=1)
 
     def _write(self) -> None:
         while line := self._lines.get():
+            unwritten = line.encode()
             with suppress(OSError):
-                while line:
-                    line = line[os.write(2, line) :]
+                while unwritten:
+                    unwritten = unwritten[os.write(2, unwritten) :]

@@ -1,6 +1,7 @@
 """Prometheus metrics."""
 
 from collections.abc import Iterable
+from functools import cache
 
 import grpc
 from prometheus_client import (
@@ -90,6 +91,9 @@ class Metrics:
                 "The Unix time at which the server's certificate chain expires.",
             ).set_function(certificates.expiry)
 
+        # Looking a series up by its labels takes longer than counting in it.
+        self._series = cache(lambda metric, *labels: metric.labels(*labels))
+
         # A rate misses the first step of a series that does not start at zero.
         for reason in _REJECTIONS:
             self._rejected.labels(reason)
@@ -104,8 +108,8 @@ class Metrics:
 
     def observe(self, call: Call) -> None:
         labels = (call.method.service, call.method.name, call.code.name)
-        self._handled.labels(*labels).inc()
-        self._handling.labels(*labels).observe(call.seconds)
+        self._series(self._handled, *labels).inc()
+        self._series(self._handling, *labels).observe(call.seconds)
         if call.reason in _REJECTIONS:
             self._rejected.labels(call.reason).inc()
         if call.limit:
@@ -117,6 +121,6 @@ class Metrics:
         if call.task:
             control = call.task.control
             for stage, seconds in control.stage_seconds.copy().items():
-                self._stages.labels(stage).observe(seconds)
+                self._series(self._stages, stage).observe(seconds)
             if control.planner_iterations:
                 self._iterations.observe(control.planner_iterations)
