@@ -1,9 +1,10 @@
 """What large calls really add to the server's resident memory, beside what it reserves for them.
 
-    python -m benchmarks.memory
+    python -m benchmarks.memory [WORD ...]
 
 Run this after a change to the engine's arrays, and mend `Job.memory_bytes` if a call outgrows its
 reservation. Such a call is still held to the budget, but by being stopped and not by being refused.
+With words, only the cases that have one of them in their names are run.
 """
 
 import sys
@@ -16,13 +17,14 @@ from google.protobuf.message import Message
 
 import pdvg
 from benchmarks.cancellation import cases as largest_cases
+from benchmarks.speed_cases import on_wgs84
 from pdvg.v1 import planner_service_pb2 as pb
 from pdvg_service.server.planner import Planner
 from tests.operations import ROUTE, SCENARIO
 from tests.servers import ServerProcess
 
 MIB = 2**20
-CALL_S = 15
+CALL_S = 30
 """A longer call is cut short. It has made its arrays by then."""
 SETTLE_S = 1.5
 """An idle server gives its free memory back within this time."""
@@ -47,6 +49,7 @@ def cases() -> Iterator[tuple[str, str, Message]]:
     plan = pb.PlanPathRequest(scenario=SCENARIO, sampling=states)
 
     yield "EvaluatePath", "ordinary", pb.EvaluatePathRequest(**flight)
+    yield "PlanPath", "ordinary", pb.PlanPathRequest(scenario=SCENARIO)
     batch = pb.EvaluateRoutesRequest(scenario=SCENARIO, routes=[ROUTE] * 1000)
     yield "EvaluateRoutes", "1,000 routes", batch
     yield "StreamPlanPath", "114,000 error states out", pb.StreamPlanPathRequest(request=plan)
@@ -63,7 +66,45 @@ def cases() -> Iterator[tuple[str, str, Message]]:
     states = pdvg.Sampling(interval_s=0.4, include_error_state=True)
     evaluation = pb.EvaluatePathRequest(scenario=with_every_state(), route=ROUTE, sampling=states)
     yield "EvaluatePath", "45,000 error states out, 23 states", evaluation
+    yield from round_earth_cases(longest)
     yield from largest_cases()
+
+
+def round_earth_cases(longest: pdvg.Trajectory) -> Iterator[tuple[str, str, Message]]:
+    scenario, dense = on_wgs84(), pdvg.Sampling(interval_s=0.04)
+    flight, sampled = {"scenario": scenario, "route": ROUTE}, {"trajectory": longest}
+    yield "EvaluatePath", "WGS 84, ordinary", pb.EvaluatePathRequest(**flight)
+    yield "PlanPath", "WGS 84, ordinary", pb.PlanPathRequest(scenario=scenario)
+    batch = pb.EvaluateRoutesRequest(scenario=scenario, routes=[ROUTE] * 200)
+    yield "EvaluateRoutes", "WGS 84, 200 routes", batch
+    evaluation = pb.EvaluatePathRequest(**flight, sampling=dense)
+    yield "EvaluatePath", "WGS 84, 455,000 samples out", evaluation
+    evaluation = pb.EvaluatePathRequest(scenario=scenario, **sampled)
+    yield "EvaluatePath", "WGS 84, 500,000 samples in", evaluation
+    simulation = pb.RunMonteCarloRequest(scenario=scenario, **sampled, runs=8)
+    yield "RunMonteCarlo", "WGS 84, 500,000 samples in", simulation
+    arc = pdvg.Route(
+        waypoints=[
+            pdvg.Point(north_m=900e3 * np.sin(angle) - 600e3, east_m=900e3 * np.cos(angle))
+            for angle in np.linspace(0, 6, 10_000)
+        ]
+    )
+    evaluation = pb.EvaluatePathRequest(scenario=scenario, route=arc)
+    yield "EvaluatePath", "WGS 84, 10,000 waypoints", evaluation
+    batch = pb.EvaluateRoutesRequest(scenario=scenario, routes=[arc] * 10)
+    yield "EvaluateRoutes", "WGS 84, 10 routes of 10,000 waypoints", batch
+    corners = [(-900e3, -900e3), (-900e3, 900e3), (900e3, 900e3), (900e3, -900e3)]
+    laps = pdvg.Route(waypoints=[pdvg.Point(north_m=n, east_m=e) for n, e in corners * 4])
+    evaluation = pb.EvaluatePathRequest(scenario=scenario, route=laps)
+    yield "EvaluatePath", "WGS 84, 27,000 km", evaluation
+    yield "ErrorBudget", "WGS 84, 27,000 km", pb.ErrorBudgetRequest(scenario=scenario, route=laps)
+    # The answer is for the flat earth, but it is checked on the round one for a warning.
+    placed = on_wgs84()
+    placed.ClearField("earth")
+    evaluation = pb.EvaluatePathRequest(scenario=placed, **sampled)
+    yield "EvaluatePath", "flat with an origin, 500,000 samples in", evaluation
+    series = pb.ErrorBudgetRequest(scenario=placed, route=ROUTE, series=dense)
+    yield "ErrorBudget", "flat with an origin, 455,000 samples out", series
 
 
 def main() -> int:
@@ -73,7 +114,11 @@ def main() -> int:
         ServerProcess("--memory-budget", "8GiB") as server,
         grpc.insecure_channel(server.address, options) as channel,
     ):
+        with pdvg.Client(server.address) as client:
+            client.evaluate_path(on_wgs84(), ROUTE)  # What it imports is the process's for good.
         for method, case, request in cases():
+            if sys.argv[1:] and not any(word in f"{method} {case}" for word in sys.argv[1:]):
+                continue
             data = request.SerializeToString()
             reserved = getattr(Planner(1), method)(data).memory_bytes(len(data))
             time.sleep(SETTLE_S)

@@ -38,8 +38,15 @@ _BYTES_PER_REQUEST_BYTE = 4
 _BYTES_PER_TRAJECTORY_SAMPLE = 1500
 BYTES_PER_VARYING_WAYPOINT = 50_000
 """A route that climbs, changes speed or has a wind takes some tens of pieces for each corner."""
-_COPIES_OF_RESPONSE = 4.5
-"""The engine's arrays, the message, the encoder's growing buffer and the encoded bytes."""
+_BYTES_PER_TRAJECTORY_SAMPLE_ON_THE_GLOBE = 700
+BYTES_PER_WAYPOINT_ON_THE_GLOBE = 10_000
+"""These two come on top. A path with an origin is flown on the round earth even if the scenario's
+is flat, for the projection warning."""
+_COPIES_OF_RESPONSE = 3.5
+"""The engine's arrays, the parts that it joins them from, and the encoded bytes."""
+_BYTES_PER_UNREPORTED_SAMPLE = 800
+"""A budget and a simulation keep the filter's state at each sample, and report little of it."""
+_BUDGET_SCRATCH_BYTES = 12 * 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,14 +127,14 @@ class _PathJob(Job[_Response]):
     def memory_bytes(self, request_bytes: int) -> int:
         path, needed = self.path, super().memory_bytes(request_bytes)
         if isinstance(path, Trajectory):
-            return needed + _BYTES_PER_TRAJECTORY_SAMPLE * len(path.time)
-        if (
-            path.altitudes is None
-            and path.speeds is None
-            and self.scenario.aircraft.wind.speed == 0
-        ):
-            return needed
-        return needed + BYTES_PER_VARYING_WAYPOINT * len(path.waypoints)
+            on_the_globe = _BYTES_PER_TRAJECTORY_SAMPLE_ON_THE_GLOBE if self.plane else 0
+            return needed + (_BYTES_PER_TRAJECTORY_SAMPLE + on_the_globe) * len(path.time)
+        if self.plane:
+            needed += BYTES_PER_WAYPOINT_ON_THE_GLOBE * len(path.waypoints)
+        has_profile = path.altitudes is not None or path.speeds is not None
+        if has_profile or self.scenario.aircraft.wind.speed > 0:
+            needed += BYTES_PER_VARYING_WAYPOINT * len(path.waypoints)
+        return needed
 
     def _fly(self, control: Control, writer: Writer) -> "Flight":
         from pdvg_service.engine.trajectory import fly
@@ -157,6 +164,10 @@ class BudgetJob(_PathJob[pb.ErrorBudgetResponse]):
     with_series: bool
     true_navigation: Navigation | None
 
+    def memory_bytes(self, request_bytes: int) -> int:
+        series = _BYTES_PER_UNREPORTED_SAMPLE * self.samples.expected_count
+        return super().memory_bytes(request_bytes) + _BUDGET_SCRATCH_BYTES + series
+
     def _answer(
         self, control: Control, writer: Writer, emit: Emit | None
     ) -> Draft[pb.ErrorBudgetResponse]:
@@ -184,6 +195,10 @@ class MonteCarloJob(_PathJob[pb.RunMonteCarloResponse]):
     runs: int
     seed: int
     threads: int
+
+    def memory_bytes(self, request_bytes: int) -> int:
+        series = _BYTES_PER_UNREPORTED_SAMPLE * self.samples.expected_count
+        return super().memory_bytes(request_bytes) + series
 
     def _answer(
         self, control: Control, writer: Writer, emit: Emit | None

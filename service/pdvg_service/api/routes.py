@@ -5,6 +5,7 @@ with it goes into its own verdict, in the words that EvaluatePath would use.
 """
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -13,7 +14,12 @@ from pdvg.v1 import planner_service_pb2 as pb
 from pdvg.v1 import trajectory_pb2
 from pdvg_service.api import counts, limits
 from pdvg_service.api.errors import Refusal
-from pdvg_service.api.jobs import BYTES_PER_VARYING_WAYPOINT, Emit, Job
+from pdvg_service.api.jobs import (
+    BYTES_PER_VARYING_WAYPOINT,
+    BYTES_PER_WAYPOINT_ON_THE_GLOBE,
+    Emit,
+    Job,
+)
 from pdvg_service.api.paths import read_route
 from pdvg_service.api.problems import Problems
 from pdvg_service.api.responses import Writer
@@ -59,11 +65,13 @@ class RoutesJob(Job[pb.EvaluateRoutesResponse]):
         """The routes stay as parsed messages, and only one of them is in flight at a time."""
         windy = self.scenario.aircraft.wind.speed > 0
         varying = [r for r in self.routes if windy or r.altitudes_m or r.speeds_mps]
-        longest = min(max((len(r.waypoints) for r in varying), default=0), limits.MAX_WAYPOINTS)
+        # In a scenario without any point, each route may bring an origin of its own.
+        on_the_globe = self.routes if self.plane or self.read.coordinates.is_placeless else ()
         return (
             super().memory_bytes(request_bytes)
             + _BYTES_PER_PARSED_WAYPOINT * sum(len(route.waypoints) for route in self.routes)
-            + BYTES_PER_VARYING_WAYPOINT * longest
+            + BYTES_PER_VARYING_WAYPOINT * _most_waypoints(varying)
+            + BYTES_PER_WAYPOINT_ON_THE_GLOBE * _most_waypoints(on_the_globe)
         )
 
     def _answer(
@@ -138,6 +146,11 @@ class _Judge:
         writer = Writer(scenario, plane, room)
         writer.path_warnings = flight.warnings
         return writer.route_verdict(flight, assessment, projection)
+
+
+def _most_waypoints(routes: Iterable[trajectory_pb2.Route]) -> int:
+    """A route with more than the limit is refused before it is flown."""
+    return min(max((len(route.waypoints) for route in routes), default=0), limits.MAX_WAYPOINTS)
 
 
 def _outcome(verdict: pb.RouteVerdict) -> str:

@@ -40,6 +40,8 @@ class ReadSampling:
     """The size within which the whole response stays."""
     expected_bytes: int = 0
     """The size that the response is not expected to pass, for which the server reserves memory."""
+    expected_count: int = 0
+    """The samples in a response of that size."""
 
     def count_over(self, extent: Extent) -> int:
         if self.sampling.times is not None:
@@ -127,4 +129,5 @@ def read_sampling(
     expected = footprint.fixed + count * footprint.per_sample
     # A request with a bad field makes this NaN, and is about to be refused.
     expected_bytes = int(expected) if expected < response_bytes else response_bytes
-    return ReadSampling(sampling, path, response_bytes, expected_bytes)
+    expected_count = max(expected_bytes - footprint.fixed, 0) // footprint.per_sample
+    return ReadSampling(sampling, path, response_bytes, expected_bytes, expected_count)
