@@ -225,7 +225,7 @@ def test_compiling_is_announced_and_ends_before_the_call(local, monkeypatch):
         ("evaluate hop.json around.json", ""),
         ("plan hop.json", "PLANNING"),
         ("plan hop.json --report r.html", "PLANNING BUDGET"),
-        ("plan hop.json --timeout 60", "PLANNING OCCASIONAL OCCASIONAL_PLANNING"),
+        ("plan hop.json --timeout 60", "PLANNING CLEARANCE OCCASIONAL OCCASIONAL_PLANNING"),
         ("budget hop.json around.json", "BUDGET"),
         ("monte-carlo hop.json", "PLANNING SIMULATION"),
     ],
