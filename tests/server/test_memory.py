@@ -195,7 +195,7 @@ with budget.reserve(150 * MIB):
     in_use = b"x" * (200 * MIB)
     assert budget.is_too_tight_for(10)
     del in_use
-assert kept_after_freeing(350) < 10
+assert kept_after_freeing(380) < 10
 """
     subprocess.run([sys.executable, "-c", script], check=True)
 

@@ -32,8 +32,10 @@ _LEAST_ROOM_BYTES = 64 * _MIB
 """Calls have this much even if the idle process fills the budget, or none could be answered."""
 _GROWTH_BYTES = 64 * _MIB
 """Free memory is not given back again before the process has grown by this much."""
-_SHARE_NEAR_CEILING = 1 / 4
-"""In this last share of the room, free memory is given back and large requests are refused."""
+_SHARE_KEPT_FROM_ARRIVALS = 1 / 4
+"""Large requests are refused this far short of the ceiling, at which every request would be."""
+_SHARE_KEPT_FROM_FREE_MEMORY = 1 / 8
+"""Free memory is given back this far short of the ceiling."""
 _SMALL_BYTES = 32 * _MIB
 _SHARE_FOR_LARGE = 7 / 8
 """Several large reservations may fill only this share, so that ordinary calls still find room."""
@@ -63,10 +65,6 @@ class MemoryBudget:
         """The most that all calls together may reserve."""
         return self.ceiling_bytes - self._idle_bytes
 
-    @property
-    def _near_ceiling_bytes(self) -> float:
-        return self.ceiling_bytes - _SHARE_NEAR_CEILING * self.room_bytes
-
     def measure_idle_process(self) -> None:
         """Call this while no call is in flight."""
         if resident_bytes() > self._idle_bytes + _SMALL_BYTES:
@@ -81,7 +79,8 @@ class MemoryBudget:
         """
         resident = resident_bytes()
         self._lowest_bytes = min(self._lowest_bytes, resident)
-        is_near = resident > max(self._lowest_bytes + _GROWTH_BYTES, self._near_ceiling_bytes)
+        near = self._short_of_ceiling(_SHARE_KEPT_FROM_FREE_MEMORY)
+        is_near = resident > max(near, self._lowest_bytes + _GROWTH_BYTES)
         if is_near or resident > self.ceiling_bytes:
             return_free_memory()
             resident = self._lowest_bytes = resident_bytes()
@@ -92,7 +91,7 @@ class MemoryBudget:
         if self.reserved_bytes + messages * self.largest_message_bytes <= self.room_bytes:
             return False
         # What calls have reserved may not be resident yet, but soon will be.
-        most = self._near_ceiling_bytes - self.reserved_bytes
+        most = self._short_of_ceiling(_SHARE_KEPT_FROM_ARRIVALS) - self.reserved_bytes
         if resident_bytes() <= most:
             return False
         # The free part of the resident memory is there for them to use, if it can be told apart.
@@ -103,6 +102,9 @@ class MemoryBudget:
         reservation = Reservation(self)
         reservation.grow(size)
         return reservation
+
+    def _short_of_ceiling(self, share_of_room: float) -> float:
+        return self.ceiling_bytes - share_of_room * self.room_bytes
 
     def _check_room(self, wanted: int, held_by_others: int) -> None:
         room: float = self.room_bytes
