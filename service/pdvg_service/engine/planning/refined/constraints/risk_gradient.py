@@ -133,25 +133,28 @@ def _linearise(
         view = _View(
             exposure, motion, max_curvature, rate, radars[i], part, per_sigma, bank, crab, scratch
         )
-        unmoved, azimuth = _exposure_at(view, corner, fraction)
+        unmoved, azimuth = _exposure_at(view, corner, fraction, 0.0)
         sweep = _sweep_at_crest(view, corner, fraction, unmoved, azimuth)
         step = _NUDGE * min(seen.distance, length)
         for k in range(_LEG_COORDINATES if part == STRAIGHT else CORNER_COORDINATES):
             corner = nudged(points, leg + 1, k, step)
-            value, turned_to = _exposure_at(view, corner, fraction)
+            value, turned_to = _exposure_at(view, corner, fraction, 0.0)
             if sweep != 0.0:
-                value, _ = _exposure_at(view, corner, fraction - wrap(turned_to - azimuth) / sweep)
+                slid = fraction - wrap(turned_to - azimuth) / sweep
+                value, _ = _exposure_at(view, corner, slid, 0.0)
             peak.gradient[k] = metres * (value - unmoved) / step
 
 
 @inner
-def _exposure_at(view: _View, corner: Corner, fraction: float) -> tuple[float, float]:
-    """ln S - ln S_allowed, less a constant, and the radar's azimuth."""
+def _exposure_at(view: _View, corner: Corner, fraction: float, yawed: float) -> tuple[float, float]:
+    """ln S - ln S_allowed, less a constant, and the radar's azimuth, with `yawed`
+    radians added to the heading."""
     motion, snapshot = view.motion, view.scratch[0]
     north, east, yaw, curvature = corner_pose(
         corner, view.max_curvature, view.rate, view.part, fraction
     )
-    attitude = bank_angle(motion.speed, curvature) + view.extra_bank, motion.pitch, yaw + view.crab
+    roll = bank_angle(motion.speed, curvature) + view.extra_bank
+    attitude = roll, motion.pitch, yaw + view.crab + yawed
     set_pose(snapshot, (north, east, motion.down), attitude)
     seen, sigma = observe(view.exposure, view.exposure.radars[view.radar], snapshot)
     return math.log(seen.snr) + view.per_sigma * sigma, seen.direction.azimuth
@@ -161,12 +164,17 @@ def _exposure_at(view: _View, corner: Corner, fraction: float) -> tuple[float, f
 def _sweep_at_crest(
     view: _View, corner: Corner, fraction: float, value: float, azimuth: float
 ) -> float:
-    """Radians of azimuth per unit of `fraction`, if the peak is a crest of the pattern; else 0."""
-    sweep = wrap(_exposure_at(view, corner, fraction + _NUDGE)[1] - azimuth) / _NUDGE
+    """Radians of azimuth per unit of `fraction`, if the peak is a crest of the pattern; else 0.
+
+    It must fall away to either side both along the route and as the aircraft yaws. A peak on the
+    flank of a spike can pass the first test alone, where a bank turns the azimuth back.
+    """
+    sweep = wrap(_exposure_at(view, corner, fraction + _NUDGE, 0.0)[1] - azimuth) / _NUDGE
     if abs(sweep) < _CREST_WIDTH:
         return 0.0
-    for side in (-_CREST_WIDTH, _CREST_WIDTH):
-        if _exposure_at(view, corner, fraction + side / sweep)[0] > value:
+    along, side = _CREST_WIDTH / sweep, _CREST_WIDTH
+    for shift, yawed in ((0.0, -side), (0.0, side), (-along, 0.0), (along, 0.0)):
+        if _exposure_at(view, corner, fraction + shift, yawed)[0] > value:
             return 0.0
     return sweep
 
