@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from pdvg_service.engine.airspace.edges import Edges, Shape
-from pdvg_service.engine.planning.draft import STOP, norms
+from pdvg_service.engine.planning.draft import STOP, directions, norms
 from pdvg_service.engine.planning.problem import Problem
 from pdvg_service.engine.planning.refined import tuning
 from pdvg_service.engine.planning.refined.constraints.corner import (
@@ -21,13 +21,15 @@ from pdvg_service.engine.planning.refined.constraints.linearised import (
 )
 from pdvg_service.engine.planning.refined.constraints.nearest_edge import nearest_edges
 from pdvg_service.engine.planning.trial import Trial
-from pdvg_service.engine.trajectory.route import turn_limits
-from pdvg_service.engine.types.arrays import Bools, Floats, Ints
+from pdvg_service.engine.trajectory.route import Legs, turn_limits
+from pdvg_service.engine.types.arrays import Floats, Ints
 
 TINY_GAP = 1e-9
 """Metres. Stands in for a gap of 0, which has no direction."""
 _END_OF_LEG = 1e-9
 """A corner within this fraction of a leg's end is not beside the leg."""
+_PAIRS_AT_ONCE = 100_000
+"""Of a leg and a corner. It bounds the memory that a finely drawn region takes."""
 
 
 def boundary_constraints(problem: Problem, trial: Trial) -> list[Constraints]:
@@ -59,47 +61,62 @@ def waypoint_constraints(
 
 def _leg_constraints(problem: Problem, trial: Trial) -> Constraints:
     """The boundary's corners beside each leg stay on their side of it."""
-    space, legs, points = problem.free_space, trial.layout.drawn, trial.draft.points
-    corners = space.corners.points
-    stations, normals, gaps, obstacles = [], [], [], []
-    for i, heading in enumerate(legs.headings.tolist()):
-        cos, sin = math.cos(heading), math.sin(heading)
-        offsets, right = corners - points[i], np.array([-sin, cos])
-        fraction, aside = offsets @ (np.array([cos, sin]) / legs.lengths[i]), offsets @ right
-        abeam = (fraction > _END_OF_LEG) & (fraction < 1 - _END_OF_LEG)
-        near = np.flatnonzero(abeam & (np.abs(aside) < legs.lengths[i]))
-        aside[near] -= trial.layout.bulges(i, fraction[near])
-        sides = np.sign(aside[near])
-        # A leg that touches or cuts an obstacle leaves it past the corners that face that way.
-        feet = corners[near] - aside[near, None] * right
-        cut = np.abs(aside[near]) < tuning.TOUCHING * problem.standoff
-        cut |= ~shapely.contains_xy(space.allowed, *feet.T)
-        sides[cut] = -np.sign(space.outward[near[cut]] @ right)
-        if clearance := problem.scenario.clearance:
-            sides[_is_the_long_way_out(sides, aside[near], clearance.margin)] = 0
-        for side in (-1, 1):
-            mine = near[sides == side]
-            # A shifting leg meets the nearest corner first, and a swinging one that at the least
-            # angle from its end. The square root ranks them by a blend of the two.
-            room = side * aside[mine] / np.minimum(fraction[mine], 1 - fraction[mine]) ** 0.5
-            mine = mine[np.argsort(room)[: tuning.CORNERS_PER_LEG]]
-            stations.append(i + fraction[mine])
-            normals.append(np.tile(side * right, (len(mine), 1)))
-            gaps.append(side * aside[mine])
-            obstacles.append(corners[mine])
-    where = np.concatenate(stations)
-    gradients = leg_gradients(len(points), where, np.concatenate(normals))
+    space, points = problem.free_space, trial.draft.points
+    legs, corners, fraction, aside = _corners_beside_legs(trial.layout.drawn, space.corners.points)
+    aside -= trial.layout.bulges(legs, fraction)
+    right = directions(trial.layout.drawn.headings + math.pi / 2)[legs]
+    obstacles, sides, stations = space.corners.points[corners], np.sign(aside), legs + fraction
+
+    # A leg that touches or cuts an obstacle leaves it past the corners that face that way.
+    feet = obstacles - aside[:, None] * right
+    touches = np.abs(aside) < tuning.TOUCHING * problem.standoff
+    cut = np.flatnonzero(touches | ~shapely.contains_xy(space.allowed, *feet.T))
+    if len(cut):
+        cut = cut[np.argsort(stations[cut])]
+        ways = -np.sign((space.outward[corners[cut]] * right[cut]).sum(axis=1))
+        sides[cut] = _shorter_ways_out(space.allowed, legs[cut], feet[cut], ways, aside[cut])
+
+    # A shifting leg meets the nearest corner first, and a swinging one that at the least angle from
+    # its end. The square root ranks them by a blend of the two.
+    gaps, flanks = sides * aside, 3 * legs + sides
+    order = np.lexsort((gaps / np.minimum(fraction, 1 - fraction) ** 0.5, flanks))
+    ranks = np.arange(len(order)) - np.searchsorted(flanks[order], flanks[order])
+    kept = order[(ranks < tuning.CORNERS_PER_LEG) & (sides[order] != 0)]
+    gradients = leg_gradients(len(points), stations[kept], sides[kept, None] * right[kept])
     gradients = trial.layout.unroll_gradients(gradients)
-    excess = problem.standoff - np.concatenate(gaps)
-    return from_boundary(excess, gradients, where, np.concatenate(obstacles))
+    return from_boundary(problem.standoff - gaps[kept], gradients, stations[kept], obstacles[kept])
 
 
-def _is_the_long_way_out(sides: Floats, aside: Floats, margin: float) -> Bools:
-    """A leg that cuts only into the margin of a zone backs out the way it came. These are the
-    corners that would have it cross the whole zone, and leave on the other side."""
-    depths = -sides * aside
-    only_grazes = ((depths > 0) & (depths <= margin)).any()
-    return (depths > margin) & only_grazes
+def _corners_beside_legs(legs: Legs, corners: Floats) -> tuple[Ints, Ints, Floats, Floats]:
+    """For each corner that is abeam of a leg, and within the leg's length of it: the index of the
+    leg, that of the corner, the fraction of the leg, and the metres to its right."""
+    found, places = [], corners[:, 0] + 1j * corners[:, 1]
+    starts = legs.waypoints[:-1, 0] + 1j * legs.waypoints[:-1, 1]
+    spans, at_once = legs.lengths * np.exp(1j * legs.headings), _PAIRS_AT_ONCE // len(corners) + 1
+    for first in range(0, len(starts), at_once):
+        some = slice(first, first + at_once)
+        seen = (places - starts[some, None]) * (1 / spans[some, None])
+        abeam = (seen.real > _END_OF_LEG) & (seen.real < 1 - _END_OF_LEG)
+        leg, corner = np.nonzero(abeam & (np.abs(seen.imag) < 1))
+        found.append((first + leg, corner, seen[leg, corner]))
+    leg, corner, seen = map(np.concatenate, zip(*found, strict=True))
+    return leg, corner, seen.real, seen.imag * legs.lengths[leg]
+
+
+def _shorter_ways_out(
+    allowed: Shape, legs: Ints, feet: Floats, sides: Floats, aside: Floats
+) -> Floats:
+    """The `sides` of the corners whose feet are cut, in order along the route, with 0 for some.
+
+    A leg that cuts an obstacle can leave it to the left or to the right, but not both. It takes the
+    shorter way, so the corners that would have it cross to the other side are left out.
+    """
+    apart = shapely.contains_xy(allowed, *((feet[:-1] + feet[1:]) / 2).T) | (np.diff(legs) != 0)
+    obstacles, to_right = np.append(0, np.cumsum(apart)), (sides > 0).astype(np.int64)
+    depths = np.zeros((obstacles[-1] + 1, 2))
+    np.maximum.at(depths, (obstacles, to_right), -sides * aside)
+    own, other = depths[obstacles, to_right], depths[obstacles, 1 - to_right]
+    return np.where((own > other) & (other > 0), 0.0, sides)
 
 
 def _fillet_constraints(problem: Problem, trial: Trial) -> Constraints:
