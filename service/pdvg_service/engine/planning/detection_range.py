@@ -75,14 +75,16 @@ NO_RADARS = DetectionRanges(
 )
 
 
-def detection_ranges(exposure: Exposure, aircraft: Aircraft, target: float) -> DetectionRanges:
-    """The ranges at which the risk is `target`."""
+def detection_ranges(
+    exposure: Exposure, aircraft: Aircraft, target: float, roll: float = 0.0
+) -> DetectionRanges:
+    """The ranges at which the risk is `target`. With a `roll`, nulls are left out."""
     bearings = _brightest_bearings(exposure)
     ranges = np.empty((len(exposure.radars), len(bearings)))
-    down, pitch = -float(aircraft.altitude), float(aircraft.pitch)
-    _fill_ranges(exposure, target, down, pitch, bearings, np.zeros(1, SNAPSHOT), ranges)
-    nulls = _nulls(exposure, bearings)
-    _widen_at_nulls(exposure, target, down, pitch, bearings, nulls, np.zeros(1, SNAPSHOT), ranges)
+    down, pitch, scratch = -float(aircraft.altitude), float(aircraft.pitch), np.zeros(1, SNAPSHOT)
+    _fill_ranges(exposure, target, down, roll, pitch, bearings, scratch, ranges)
+    if not roll and len(nulls := _nulls(exposure, bearings)):
+        _widen_at_nulls(exposure, target, down, pitch, bearings, nulls, scratch, ranges)
     return tabulated(exposure.radars["position"][:, :2].copy(), bearings, ranges)
 
 
@@ -131,6 +133,7 @@ def _fill_ranges(
     exposure: Exposure,
     target: float,
     down: float,
+    roll: float,
     pitch: float,
     bearings: Floats,
     scratch: Records,
@@ -149,7 +152,7 @@ def _fill_ranges(
                 last = max(ground, least)
                 north = radar.position[0] - last * math.cos(bearing)
                 east = radar.position[1] - last * math.sin(bearing)
-                set_pose(scratch[0], (north, east, down), (0.0, pitch, 0.0))
+                set_pose(scratch[0], (north, east, down), (roll, pitch, 0.0))
                 seen, log_sigma = observe(exposure, radar, scratch[0])
                 if abs(log_sigma - sigma) > _SIGMA_TOLERANCE:
                     sigma = log_sigma

@@ -30,8 +30,8 @@ class Part(Enum):
     SIMULATION = (("simulation",), 4)
     OCCASIONAL = (("tracking_and_imu_signals", "noisy_track"), 5)
     """Quick ones that few calls need, as are the next."""
-    OCCASIONAL_PLANNING = (("lattice", "horizons"), 3)
-    PLANNING = (("planning", "roadmap"), 13)
+    OCCASIONAL_PLANNING = (("drift_and_zones", "lattice", "nulls", "horizons"), 7)
+    PLANNING = (("planning", "roadmap"), 9)
 
     def __init__(self, exercises: tuple[str, ...], kernels: int) -> None:
         self.exercises, self.kernels = exercises, kernels

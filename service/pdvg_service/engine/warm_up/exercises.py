@@ -16,8 +16,10 @@ from pdvg_service.engine.compiled.simd import LANES
 from pdvg_service.engine.filter.snapshot import SNAPSHOT
 from pdvg_service.engine.filter.spans import empty_block, snapshots_at, span_blocks
 from pdvg_service.engine.models.cross_sections.ellipsoid import EllipsoidRcs
+from pdvg_service.engine.models.cross_sections.spikeball import SpikeballRcs
 from pdvg_service.engine.models.navigation import Imu, Navigation
 from pdvg_service.engine.planning import plan
+from pdvg_service.engine.planning.detection_range import detection_ranges
 from pdvg_service.engine.planning.problem import Problem
 from pdvg_service.engine.planning.refined.attempts import Attempts
 from pdvg_service.engine.planning.refined.exploration import Exploration
@@ -44,6 +46,8 @@ _SCENARIO = Scenario(
     no_fly_zones=(Region("zone", 200 * _SQUARE + [-3000.0, 1800.0]),),
     planning_limits=Region("limits", 4000 * _SQUARE),
 )
+_USUAL = replace(_SCENARIO, gps_denied=(), no_fly_zones=())
+"""A plan for it needs only the kernels that nearly every plan needs."""
 _ROUTE = Route(np.array([[0.0, -3000.0], [-1500.0, 0.0], [0.0, 3000.0]]))
 _TASK = PlanningTask(_ROUTE.waypoints[::2])
 _SAMPLING = Sampling(count=5)
@@ -82,10 +86,14 @@ def evaluation() -> None:
 
 
 def roadmap() -> None:
-    Exploration(Attempts(Problem(_SCENARIO, _TASK, Control(), None))).run()
+    Exploration(Attempts(Problem(_USUAL, _TASK, Control(), None))).run()
 
 
 def planning() -> None:
+    plan(_USUAL, _TASK, _SAMPLING, Control())
+
+
+def drift_and_zones() -> None:
     plan(_SCENARIO, _TASK, _SAMPLING, Control())
 
 
@@ -110,6 +118,11 @@ def tracking_and_imu_signals() -> None:
 def noisy_track() -> None:
     """It also imports scipy, which a server's first call would otherwise wait for."""
     fly(_SCENARIO.aircraft, Trajectory(np.arange(3.0), np.eye(3), horizontal_noise=1.0))
+
+
+def nulls() -> None:
+    lobed = replace(_SCENARIO.aircraft, rcs=SpikeballRcs(0.01, 1.0, 4))
+    detection_ranges(exposure_of(replace(_SCENARIO, aircraft=lobed)), lobed, 0.1)
 
 
 def horizons() -> None:

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cached_property
 
 import numpy as np
 
@@ -11,19 +12,24 @@ from pdvg_service.engine.planning.courses import Senses
 from pdvg_service.engine.planning.draft import Draft
 from pdvg_service.engine.planning.first_turn import EITHER
 from pdvg_service.engine.planning.problem import Problem
+from pdvg_service.engine.planning.published.method import plan_published
 from pdvg_service.engine.planning.refined import tuning
-from pdvg_service.engine.planning.refined.diagnosis import near_miss, violated_subjects
+from pdvg_service.engine.planning.refined.diagnosis import violated_subjects, worst_miss
 from pdvg_service.engine.planning.refined.finishing import finished
 from pdvg_service.engine.planning.refined.optimiser.descent import Outcome, optimise
-from pdvg_service.engine.planning.refined.optimiser.remesh import respaced
+from pdvg_service.engine.planning.refined.trellis.search import Threading, Trellis
 from pdvg_service.engine.planning.trial import Trial
-from pdvg_service.engine.types.errors import WorkLimitExceeded
+from pdvg_service.engine.types.errors import PlanningFailed, WorkLimitExceeded
 from pdvg_service.engine.types.inputs import PlanningTask
 
 
 class Attempts:
-    def __init__(self, problem: Problem, count: int = 0, excused_work: float = 0.0) -> None:
+    def __init__(
+        self, problem: Problem, count: int = 0, excused_work: float = 0.0, ceiling: float = math.inf
+    ) -> None:
         """`excused_work` has been done already, but does not count towards giving up."""
+        self.ceiling = ceiling
+        """Metres in the chart, past which a first guess is of no interest."""
         self.problem, self._excused_work = problem, excused_work
         self.count = count
         """Runs of the optimiser, which the task's `max_iterations` bounds."""
@@ -36,6 +42,9 @@ class Attempts:
         """The names of what the failed attempts ran into."""
         self.drift_share = 0.0
         """The most that drift has added to any attempt, as a share of its length."""
+        self.is_refined = False
+        """Whether the best route came from the optimiser."""
+        self._has_tried_published = False
 
     @property
     def bound(self) -> float:
@@ -78,26 +87,82 @@ class Attempts:
         except WorkLimitExceeded as error:
             self.past_limit = error
 
-    def attempt(self, path: Draft) -> Outcome:
-        """Optimises a path of points. A near miss may be due to where its corners fell, so it is
-        tried again with new ones."""
-        problem = self.problem
-        outcome = first = self.optimise(first_guess(problem, path))
-        for turn in tuning.RESPACED_TURNS:
-            radius = near_miss(outcome)
-            too_long = outcome.trial.flight.length > self.bound * (1 - tuning.ESTIMATE_ERROR)
-            if radius is None or too_long:
-                break
-            fresh = respaced(outcome.trial.draft, radius, turn)
-            if not self.exhausted and problem.free_space.covers(fresh.points):
-                outcome = self.optimise(first_guess(problem, fresh))
-        return outcome if outcome.trial.valid else first
+    def try_published(self) -> None:
+        """Runs the published method, once only."""
+        if not self._has_tried_published:
+            self._has_tried_published = True
+            with suppress(PlanningFailed), self.within_work_limits():
+                self.keep(plan_published(self.problem)[0])
 
-    def optimise(self, draft: Draft, length_weight: float = 1.0) -> Outcome:
+    def attempt(self, path: Draft) -> Outcome:
+        """Optimises a path of points. If radars then defeat it, or make it much longer, that may be
+        due to where its corners fell. So the trellis chooses new ones."""
+        guess = first_guess(self.problem, path)
+        first = self.optimise(guess)
+        if not self._may_gain_by_new_corners(guess, first):
+            return first
+        # A route that failed is mostly where it should be, but one that is too long has strayed.
+        guides = [guess, first.trial.draft]
+        threading = self._threaded(guides if first.trial.valid else guides[::-1])
+        for left in reversed(range(tuning.RETHREADINGS)):
+            if not threading or not self._is_promising(threading):
+                break
+            outcome = self.optimise(threading.draft, tuning.TRELLIS_WEIGHT, tuning.TRELLIS_SWING)
+            if outcome.trial.valid:
+                return outcome
+            # After a far miss it was pruned, or failed for something that the trellis does not see.
+            if not left or worst_miss(outcome) > tuning.NEAR_MISS:
+                break
+            threading = self._rethreaded(outcome.trial.draft, tuning.NARROW_BAND)
+        return first
+
+    def _may_gain_by_new_corners(self, guess: Draft, outcome: Outcome) -> bool:
+        trial = outcome.trial
+        if trial.flight.length > self.bound * (1 + tuning.TRELLIS_GAIN):
+            return False
+        if not trial.valid:
+            return worst_miss(outcome) < tuning.FARTHEST_MISS
+        hoped_for = self.problem.surface.length(guess.points) * (1 + tuning.TRELLIS_DISAPPOINTMENT)
+        return self.is_held_by_a_radar(trial) and trial.flight.length > hoped_for
+
+    def is_held_by_a_radar(self, trial: Trial) -> bool:
+        return trial.peak_risk > tuning.PRESSING_RISK * self.problem.judge.limit
+
+    def _threaded(self, guides: list[Draft]) -> Threading | None:
+        """The first threading of a wide band along one of the guides that is nearly clear. Failing
+        that, it is that of a narrow band along the best of them, if there is any hope in it."""
+        threadings = []
+        for guide in guides:
+            if threading := self._rethreaded(guide, tuning.WIDE_BAND):
+                if threading.miss < tuning.MENDABLE_EXCESS:
+                    return threading
+                threadings.append(threading)
+        best = min(threadings, key=lambda threading: threading.miss, default=None)
+        if best and best.miss < tuning.WIDE_BAND:
+            return self._rethreaded(best.draft, tuning.NARROW_BAND)
+        return None
+
+    def _rethreaded(self, guide: Draft, width: float) -> Threading | None:
+        with self.problem.control.stage("graph"):
+            return None if self.exhausted else self._trellis.rethreaded(guide, width)
+
+    def _is_promising(self, threading: Threading) -> bool:
+        length = self.problem.surface.length(threading.draft.points)
+        return threading.miss < tuning.NEAR_MISS and length < self.bound * (
+            1 + tuning.TRELLIS_EXCESS
+        )
+
+    @cached_property
+    def _trellis(self) -> Trellis:
+        return Trellis(self.problem)
+
+    def optimise(
+        self, draft: Draft, length_weight: float = 1.0, swing: float = math.inf
+    ) -> Outcome:
         problem = self.problem
         self.count += 1
-        outcome = optimise(problem, draft, self.bound, length_weight=length_weight)
-        self.keep(problem.submit(outcome.trial))
+        outcome = optimise(problem, draft, self.bound, length_weight=length_weight, swing=swing)
+        self.keep(problem.submit(outcome.trial), is_refined=True)
         self.drift_share = max(self.drift_share, outcome.drift_cost / outcome.trial.flight.length)
         if not outcome.trial.valid:
             self.violated += violated_subjects(problem, outcome)
@@ -112,7 +177,7 @@ class Attempts:
             if self.bound >= before * (1 - tuning.POLISH_GAIN):
                 return
 
-    def keep(self, confirmed: Trial | None) -> None:
+    def keep(self, confirmed: Trial | None, *, is_refined: bool = False) -> None:
         """Makes a trial the best route, if it is still the shortest once it is finished."""
         if not confirmed or confirmed.flight.length >= self.bound:
             return
@@ -120,7 +185,7 @@ class Attempts:
             return
         self.unfinished, plan = confirmed, finished(self.problem, confirmed)
         if plan and plan.flight.length < self.bound:
-            self.best = plan
+            self.best, self.is_refined = plan, is_refined
 
 
 def first_guess(problem: Problem, path: Draft, senses: Senses = (EITHER, EITHER)) -> Draft:

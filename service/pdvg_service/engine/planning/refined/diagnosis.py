@@ -16,14 +16,14 @@ _BARRIER_OVERLAP = 1e-3
 """The share of its length by which a barrier reaches into each obstacle, to leave no gap."""
 
 
-def near_miss(outcome: Outcome) -> float | None:
-    """If it failed for radars, and by only a little: the range to the nearest of them."""
+def worst_miss(outcome: Outcome) -> float:
+    """The largest share of its range by which a radar is too close. It is infinite if the route did
+    not fail for radars."""
     constraints = outcome.constraints
     if outcome.trial.valid or outcome.pruned or constraints is None:
-        return None
+        return math.inf
     violated = constraints.only((constraints.excess > 0) & constraints.on_radars)
-    near = len(violated.radii) and (violated.excess < tuning.NEAR_MISS * violated.radii).all()
-    return float(violated.radii.min()) if near else None
+    return float((violated.excess / violated.radii).max()) if len(violated.radii) else math.inf
 
 
 def went_astray(outcome: Outcome) -> bool:
@@ -31,7 +31,7 @@ def went_astray(outcome: Outcome) -> bool:
     trial = outcome.trial
     if trial.valid or outcome.pruned or math.isinf(outcome.drift_cost):
         return False
-    return near_miss(outcome) is None and not trial.incursions
+    return worst_miss(outcome) > tuning.NEAR_MISS and not trial.incursions
 
 
 def closed_gap(outcome: Outcome) -> Floats | None:

@@ -35,6 +35,7 @@ class Exploration:
         second look for tight gaps, the lattice, and the last resorts if there is still no route."""
         attempts, circling = self._attempts, self._scales.circling
         self._explore_roadmap(1.0)
+        self._fall_back_on_published()
         for scale in tuning.CIRCLING_SCALES:
             if circling < (1 + scale) / 2:
                 self._explore_roadmap(scale)
@@ -48,14 +49,31 @@ class Exploration:
         if not attempts.best and self._problem.scenario.radars:
             self._explore_last_resorts()
 
+    def _fall_back_on_published(self) -> None:
+        """Runs the published method, unless a radar holds the best route and that is as short as
+        the roadmap promised. Polygons round the radars could then only make it longer."""
+        best = self._attempts.best
+        if not best or not self._attempts.is_held_by_a_radar(best) or self._disappointments():
+            self._attempts.try_published()
+
     def heading_matters(self) -> bool:
         """Whether strong lobes or the turn radius have shaped any route that could be the best."""
+        return any(map(self._heading_matters_on, self._contenders()))
+
+    def is_worth_reversing(self) -> bool:
+        """Whether a search from the goal could help. It cannot if only lobes make heading matter,
+        and a radar sees other lobes when the route is flown backwards."""
+        return self._scales.is_reversible or any(map(self._needs_room, self._contenders()))
+
+    def _contenders(self) -> list[Draft]:
         best = self._attempts.best
         drafts = [*self._history.shortest_first_guesses()[:1], *self._disappointments()]
-        drafts += [best.draft] if best else []
-        return any(self._heading_matters_on(draft) for draft in drafts)
+        return drafts + ([best.draft] if best else [])
 
     def _heading_matters_on(self, draft: Draft) -> bool:
+        return self._scales.dimmest < tuning.STRONG_LOBES or self._needs_room(draft)
+
+    def _needs_room(self, draft: Draft) -> bool:
         aircraft = self._problem.aircraft
         draft = self._problem.courses.held(draft, self._problem.free_space)
         legs = measure_legs(aircraft, simplified(aircraft, draft, tuning.FINEST_TURN).points)
@@ -63,7 +81,7 @@ class Exploration:
             (np.abs(legs.turns) > tuning.SHARP_TURN).any()
             and legs.setbacks.max() > tuning.FELT_SETBACK * legs.lengths.sum()
         )
-        return bool(needs_room) or self._scales.dimmest < tuning.STRONG_LOBES
+        return bool(needs_room)
 
     def _disappointments(self) -> list[Draft]:
         """The first guesses that were well short of the best route, shortest first."""
@@ -104,6 +122,7 @@ class Exploration:
             history.note_attempt(path, draft)
             to_gain = attempts.bound * (1 - tuning.WORTHWHILE_GAIN)
             outcome = attempts.attempt(draft)
+            self._fall_back_on_published()
             fruitless = 0 if attempts.bound < to_gain else fruitless + 1
             if (outcome.trial.valid or outcome.pruned) and not (draft.roles == FIX).any():
                 history.close(path)
@@ -167,7 +186,7 @@ class Exploration:
     def _longest_detour(self) -> float:
         """How much longer than the direct route a roadmap's path may be, and still be tried."""
         best = self._attempts.best
-        polyline = float(best.layout.drawn.lengths.sum()) if best else math.inf
+        polyline = float(best.layout.drawn.lengths.sum()) if best else self._attempts.ceiling
         return polyline * (1 + tuning.ESTIMATE_ERROR) - self._problem.direct_length
 
     def _paths(self, roadmap: Roadmap, barriers: Floats = NO_BARRIERS) -> list[GraphPath]:

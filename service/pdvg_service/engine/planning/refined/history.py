@@ -1,8 +1,10 @@
 """What the refined method has already tried, so that it does not spend time on it again."""
 
+import math
 from dataclasses import dataclass, field
 
 from pdvg_service.engine.planning.draft import Draft, leg_lengths
+from pdvg_service.engine.planning.refined import tuning
 from pdvg_service.engine.planning.refined.roadmap.search import GraphPath
 
 
@@ -18,6 +20,8 @@ class _ClassRecord:
     """Its last attempt showed nothing about the class itself."""
     last_roadmap: int = 0
     """The number of the last roadmap that it was tried from."""
+    shortest: float = math.inf
+    """The least length of the paths that it was tried from."""
     first_guess: Draft | None = None
     """The first that it was given."""
 
@@ -25,6 +29,8 @@ class _ClassRecord:
 class History:
     """A class that failed may yet succeed from another first guess. While there is no route, it
     gets one from every roadmap. Afterwards it gets one that ignores drift and one that counts it.
+    A much shorter path is always tried, since the earlier ones may have gone far out of their way
+    to keep a spike off a radar.
     """
 
     def __init__(self) -> None:
@@ -39,6 +45,10 @@ class History:
     def is_open(self, path: GraphPath) -> bool:
         """Whether the path's class deserves an attempt from the present roadmap."""
         record = self._classes.get(path.signatures, _ClassRecord())
+        if record.last_roadmap < self._roadmap and path.length < record.shortest * (
+            1 - tuning.MUCH_SHORTER
+        ):
+            return True
         if record.closed or record.last_roadmap == self._roadmap:
             return False
         return self._retrying or record.may_retry or self._with_drift not in record.tried_with_drift
@@ -49,7 +59,7 @@ class History:
     def note_attempt(self, path: GraphPath, draft: Draft) -> None:
         self._first_guesses.add(draft.points.tobytes())
         record = self._classes.setdefault(path.signatures, _ClassRecord())
-        record.may_retry = False
+        record.may_retry, record.shortest = False, min(record.shortest, path.length)
         record.tried_with_drift.add(self._with_drift)
         record.last_roadmap, record.first_guess = self._roadmap, record.first_guess or draft
 

@@ -1,19 +1,15 @@
 """The refined method: optimises each promising path round the obstacles, and keeps the best."""
 
-from contextlib import suppress
-
 import numpy as np
 import shapely
 
 from pdvg_service.engine.planning.draft import circle
 from pdvg_service.engine.planning.failures import iteration_limit, no_route, no_route_as_promised
 from pdvg_service.engine.planning.problem import Problem
-from pdvg_service.engine.planning.published.method import plan_published
 from pdvg_service.engine.planning.refined import tuning
 from pdvg_service.engine.planning.refined.attempts import Attempts
 from pdvg_service.engine.planning.refined.exploration import Exploration
 from pdvg_service.engine.planning.trial import Trial
-from pdvg_service.engine.types.errors import PlanningFailed
 from pdvg_service.engine.types.scenario import Region
 
 
@@ -35,10 +31,10 @@ def plan_refined(problem: Problem) -> tuple[Trial, tuple[Region, ...]]:
 
 
 def _search(attempts: Attempts) -> bool:
-    """Tries the direct route, the published method's, and then the refined method's own.
+    """Tries the direct route, and then the first guesses of the exploration.
 
-    Returns whether heading mattered. The optimiser then converges slowly and has many local minima,
-    such as a loop to the left and one to the right.
+    Returns whether to search backwards too. Where heading matters, the optimiser converges slowly
+    and has many local minima, such as a loop to the left and one to the right.
     """
     problem = attempts.problem
     problem.control.planner_iterations += 1
@@ -50,18 +46,17 @@ def _search(attempts: Attempts) -> bool:
     direct_will_do = attempts.best and len(attempts.best.draft.points) == len(problem.stops)
     if direct_will_do and len(problem.stops) == 2:
         return False
-    with suppress(PlanningFailed), attempts.within_work_limits():
-        attempts.keep(plan_published(problem)[0])
     if direct_will_do:
+        attempts.try_published()
         return False
-    unrefined, exploration = attempts.best, Exploration(attempts)
+    exploration = Exploration(attempts)
     exploration.run()
-    if unrefined and attempts.best is unrefined:
-        attempts.attempt(unrefined.draft)
-    heading_matters = exploration.heading_matters()
-    if heading_matters:
-        attempts.polish()
-    return heading_matters
+    if attempts.best and not attempts.is_refined:
+        attempts.attempt(attempts.best.draft)
+    if not exploration.heading_matters():
+        return False
+    attempts.polish()
+    return exploration.is_worth_reversing()
 
 
 def _search_backwards(attempts: Attempts) -> None:
@@ -72,7 +67,8 @@ def _search_backwards(attempts: Attempts) -> None:
     """
     problem = attempts.problem
     excused = problem.judge.work if attempts.best else 0.0
-    backwards = Attempts(problem.reversed(), attempts.count, excused)
+    ceiling = attempts.drawn_bound * (1 + tuning.LATTICE_EXCESS)
+    backwards = Attempts(problem.reversed(), attempts.count, excused, ceiling)
     _search(backwards)
     attempts.count = backwards.count
     if backwards.best and backwards.bound < attempts.bound:

@@ -49,8 +49,11 @@ of the length that drift must have cost to call for it. Turns reveal tilt, so a 
 drift much less than the straight flight from which the drift is estimated."""
 NEAR_MISS = 0.035
 """The share of the range within which a failure may be due only to where the corners fell."""
-RESPACED_TURNS = (0.12, 0.08)
-"""Radians per corner when a near miss is tried again: one coarser than FINEST_TURN, one finer."""
+MUCH_SHORTER = 0.06
+"""A path that is this share shorter than all before it in its class is a new way. Shrunken ranges
+alone seldom take off so much."""
+PRESSING_RISK = 0.9
+"""A radar holds a route in if its peak risk is over this share of the limit."""
 PINCH_RANGE, PINCH_METRES = 1e-3, 1.0
 """An obstacle presses on a failed route within this share of its range, plus these metres."""
 
@@ -71,6 +74,8 @@ RING_STEPS = (0.12, 0.4, 1.0)
 They are closest at the inside, where the shortest routes run."""
 RING_SPACING = 1.015
 """The least ratio between the radii of a radar's rings. Closer ones would add no new path."""
+PASSING_SPACING = 1.005
+"""The same between the passing distances on its two sides. It must lie within LINK_LENIENCE."""
 DRIFT_BERTHS = (1.02, 1.06, 1.14, 1.3, 1.6)
 """More rings, in passing distances, to allow for drift. Each doubles the step before it."""
 LINK_LENIENCE = 0.99
@@ -112,11 +117,51 @@ DISAPPOINTMENT = 3e-3
 """A first guess has disappointed if the best route is this share longer than it was."""
 STRONG_LOBES = 0.6
 """Heading matters if the dimmest bearing has under this share of the range of the brightest."""
+ASYMMETRY = 0.03
+"""The mean share by which the ranges may differ fore and aft, in a problem that is symmetric."""
 SHARP_TURN, FELT_SETBACK = 1.0, 2e-3
 """It also matters if a corner does not fit, or if one is sharper than this many radians and a
 setback is over this share of the route."""
 LATTICE_EXCESS = 0.08
 """Its path may be this share longer than the best route, since optimising can take that off."""
+
+# --- The trellis of corners. Its lengths are shares of the range to the nearest radar.
+
+FARTHEST_MISS = 0.3
+"""The share of the range within which a bank or a spike may be all that a failure is due to."""
+TRELLIS_DISAPPOINTMENT = 6e-3
+"""A valid route gets new corners too, if it is this share longer than its first guess was."""
+TRELLIS_GAIN = 0.02
+"""The share of a route's length that new corners may be hoped to save."""
+TRELLIS_EXCESS = 3e-3
+"""Its path may be this share longer than the best route, since optimising can take that off."""
+WIDE_BAND, NARROW_BAND = 0.16, 0.06
+"""To either side of the guide. The first finds the way, and the second has finer lanes."""
+RETHREADINGS = 2
+"""Runs of the optimiser on new corners, for one first guess."""
+TRELLIS_WEIGHT, TRELLIS_SWING = 0.3, 0.01
+"""The first weight on length in those runs, and the radians by which a leg may swing at first. That
+is half of the gentlest corner."""
+GATE_SPACING = 0.1
+"""A route that circles the radar then has a corner of FINEST_TURN at each gate."""
+MOST_GATES = 300
+"""Between two waypoints that stay. It bounds the time that a very small radar can cost."""
+TRELLIS_LANES = 41
+"""In each gate. The time grows in proportion, as it does with SECTORS."""
+SECTOR, SECTORS = 0.015, 41
+"""The width of a sector of headings in radians, and their number. They reach 18° off the band."""
+TRELLIS_TURNS = (0.02, 0.045, 0.075, 0.11, 0.15, 0.2)
+"""Radians, either way. They are uneven so that their sums reach many headings."""
+CORNER_COST = 1e-3
+"""It keeps a path from weaving for a small gain, which leaves the optimiser no room to move."""
+EXCESS_PRICE, MENDABLE_EXCESS = 1.0, 0.01
+"""The metres of route that a metre inside a range costs at one gate, and the excess at which that
+price has doubled. The optimiser can be trusted to mend so much."""
+SHARPEST_IN_BAND, KINK_SPAN = 0.7, 0.5
+"""A band cannot follow a corner of so many radians, unless the course is much the same this far
+before it and after it."""
+GATES_PER_WORK = 3
+"""So many cost as much as a small trial."""
 
 # --- Drift, and the fixes that undo it
 
@@ -207,6 +252,17 @@ MOST_STALLS = 3
 """Blocked steps without progress, in a row, after which the waypoints must change."""
 CONVERGED, SETTLED = 1.5e-5, 2e-4
 """Shares of the length. When steps promise less, it is time to stop, and time to refine."""
+CREEPING_ITERATIONS, CREEPING_GAIN = 16, 1e-4
+"""It is also time to stop when so many iterations have saved under this share of the length."""
+SURPRISE = 7e-3
+"""The share of the range by which an excess must grow in a step to show that a gradient failed."""
+SWING_GROWTH, SWING_CUT, LEAST_SWING = 1.5, 3, 5e-4
+"""The factors by which a leg's limit grows, and shrinks after a surprise, and its least radians."""
+MOST_RETREATS = 2
+"""Steps that are taken back in a row. After them the excess is real, and is faced."""
+SLIDE_PER_SWING = 10
+"""Legs that a corner may slide for each radian that it may swing. A leg spans about 0.1 rad of a
+radar's bearing, so either then moves that bearing by as much."""
 MOST_HALVINGS = 12
 """Of a step that leaves the free space. By then it is too small to matter."""
 SAVINGS_TO_COME = 3
@@ -247,12 +303,8 @@ CUT_TOWARDS_CONTACT = 0.7
 """A cut goes at most this share of the way to where a leg already presses on the radar."""
 CUTS_PER_LEG = 3
 """A cut takes at most one such part of a leg, which leaves room for one at the other end."""
-SAMPLES_PER_RADIUS, SAMPLE_BOUNDS = 50, (20, 5000)
-"""A course is respaced from this many samples per range to the radar, within these bounds."""
-SMOOTHING_SAMPLES = 15
-"""The window that smooths its corners: 0.3 of the range, which spans about three of them."""
-IGNORED_TURNING = 0.05
-"""The share of one corner's angle that is too little to earn a waypoint."""
+FUTILE_REFINEMENT = 5e-5
+"""The share of the length under which the gain from more waypoints is not worth the steps."""
 
 # --- Finishing a route for max_waypoints and waypoint_tolerance
 

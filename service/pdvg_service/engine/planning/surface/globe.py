@@ -162,13 +162,15 @@ class Globe(Plane):
         route = Route(np.array([[-half, 0.0], [half, 0.0]]))
         return fly(aircraft, route, earth=RoundEarth(np.zeros(2)))
 
-    def detection_ranges(self, target: float) -> DetectionRanges:
+    def detection_ranges(self, target: float, roll: float = 0.0) -> DetectionRanges:
         """From the aircraft's level, the ground falls away by g² / (2 R) at a distance g. So each
         radar of the stand-in is lowered by that, at its typical range."""
         typical = np.median(super().detection_ranges(target).ranges, axis=1)
         lowered = self.exposure.radars.copy()
         lowered["position"][:, 2] += np.minimum(typical, MEAN_RADIUS) ** 2 / (2 * MEAN_RADIUS)
-        flat = detection_ranges(self.exposure._replace(radars=lowered), self._aircraft, target)
+        flat = detection_ranges(
+            self.exposure._replace(radars=lowered), self._aircraft, target, roll
+        )
         ranges = np.minimum(flat.ranges, self._horizons[:, None])
         return tabulated(flat.centres, flat.bearings, ranges * self._radar_scales[:, None])
 

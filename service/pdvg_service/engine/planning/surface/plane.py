@@ -137,8 +137,8 @@ class Plane:
         """A straight flight along the first level axis, at no place in particular."""
         return fly_route(aircraft, np.array([[0.0, 0.0], [length, 0.0]]))
 
-    def detection_ranges(self, target: float) -> DetectionRanges:
-        return detection_ranges(self.exposure, self._aircraft, target)
+    def detection_ranges(self, target: float, roll: float = 0.0) -> DetectionRanges:
+        return detection_ranges(self.exposure, self._aircraft, target, roll)
 
     def drawn_range(self, radar: int, distance: float) -> float:
         """The length in the chart of a range over the ground, or of the horizon's if it is less."""

@@ -1,7 +1,6 @@
 """Adds waypoints where they shorten or mend a route, and drops those that do neither."""
 
 import math
-from itertools import pairwise
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from pdvg_service.engine.planning.corners import (
     setback,
     split,
 )
-from pdvg_service.engine.planning.draft import FREE, STOP, Draft, direction, leg_lengths
+from pdvg_service.engine.planning.draft import FREE, STOP, Draft, direction
 from pdvg_service.engine.planning.problem import Problem
 from pdvg_service.engine.planning.refined import tuning
 from pdvg_service.engine.planning.refined.constraints.linearised import Constraints
@@ -34,6 +33,15 @@ class Remesher:
         self.refinements = self.rescues = 0
         self._violation_at_rescue = math.inf
 
+    @property
+    def has_ended(self) -> bool:
+        return self.refinements == tuning.MOST_REFINEMENTS
+
+    def ended(self, draft: Draft) -> Draft:
+        """Goes straight to the last refinement, which only drops waypoints."""
+        self.refinements = tuning.MOST_REFINEMENTS
+        return coarser(self._problem, draft)
+
     def rescued(self, trial: Trial, constraints: Constraints, *, has_route: bool) -> Draft:
         """More waypoints where an optimisation is stuck; failing that, fewer."""
         violation = constraints.violation()
@@ -50,7 +58,7 @@ class Remesher:
     def refined(self, trial: Trial, constraints: Constraints) -> Draft:
         """Finer and coarser by turns, and coarser at the last."""
         problem, draft, count = self._problem, trial.draft, self.refinements
-        if count == tuning.MOST_REFINEMENTS:
+        if self.has_ended:
             return draft
         remeshed = coarser(problem, draft) if count % 2 else draft
         if remeshed is draft and count < tuning.MOST_REFINEMENTS - 1:
@@ -172,24 +180,3 @@ def _merged_on(layout: Layout, draft: Draft, leg: int) -> Draft:
     """As `corners.merged`, but where the true legs meet and not their chords."""
     apex = merged(Draft(layout.legs.waypoints, draft.roles), layout.legs, leg).points[leg]
     return draft.spliced(leg, leg + 2, layout.draw(np.array([leg - 1]), apex[None]))
-
-
-def respaced(draft: Draft, radius: float, turn: float) -> Draft:
-    """The same course with fresh free waypoints, one for each `turn` radians of it, once it is
-    smoothed as befits obstacles of this radius."""
-    kept = np.flatnonzero(draft.roles != FREE).tolist()
-    window = np.hanning(tuning.SMOOTHING_SAMPLES)
-    for first, last in reversed(list(pairwise(kept))):
-        points = draft.points[first : last + 1]
-        flown = np.append(0.0, np.cumsum(leg_lengths(points)))
-        samples = np.clip(tuning.SAMPLES_PER_RADIUS * flown[-1] / radius, *tuning.SAMPLE_BOUNDS)
-        at = np.linspace(0, flown[-1], int(samples))
-        course = np.column_stack([np.interp(at, flown, axis) for axis in points.T])
-        north, east = np.diff(course, axis=0).T
-        bends = np.diff(np.unwrap(np.arctan2(east, north)))
-        turned = np.cumsum(np.abs(np.convolve(bends, window / window.sum(), mode="same")))
-        count = math.ceil(turned[-1] / turn - tuning.IGNORED_TURNING)
-        middles = (np.arange(count) + 0.5) / max(count, 1) * turned[-1]
-        chosen = np.unique(np.searchsorted(turned, middles))
-        draft = draft.spliced(first + 1, last, course[chosen + 1])
-    return draft

@@ -2,6 +2,7 @@
 
     minimise    w g·x + x H x / 2 + PENALTY Σ s + s·s / 2
     subject to  excess + gradient·x <= s,   s >= 0,   |x| <= the trust radius
+                |the swing of each leg| <= its limit
 
 x holds each movable waypoint's displacement along and across the route, g is the gradient of the
 route's length, and w is the weight on length. Each group of constraints that is violated now has a
@@ -9,6 +10,7 @@ slack s, so standing still is always feasible.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import daqp
 import numpy as np
@@ -37,6 +39,15 @@ _WINDOW_SHIFT = 13
 """Waypoints by which the windows move each step. It shares no factor with their size."""
 
 
+class Reach(NamedTuple):
+    """How far a step may go."""
+
+    trust: float
+    """For any waypoint, as a share of its shorter leg."""
+    swings: Floats
+    """For each leg, in radians. Most are infinite."""
+
+
 @dataclass(frozen=True, eq=False)
 class Step:
     moves: Floats
@@ -54,13 +65,13 @@ class Step:
 def best_step(
     trial: Trial,
     constraints: Constraints,
-    trust: float,
+    reach: Reach,
     length_weight: float,
     steps_taken: int,
     control: Control,
 ) -> Step | None:
-    """The step that moves no waypoint further than `trust` times its shorter leg, or None if the
-    solver fails. At a `length_weight` of 0, it is the smallest that meets the constraints.
+    """The best step within reach, or None if the solver fails. At a `length_weight` of 0, it is the
+    smallest that meets the constraints.
 
     A long route moves window by window. The waypoint between two windows stays where it is, and is
     another one at each step.
@@ -72,7 +83,7 @@ def best_step(
         return None
     for window in _windows(movable, steps_taken):
         control.check()
-        step = _window_step(legs, window, constraints, excess, trust, length_weight)
+        step = _window_step(legs, window, constraints, excess, reach, length_weight)
         if step is None:
             return None
         moves, saving = moves + step.moves, saving + step.saving
@@ -96,54 +107,80 @@ def _window_step(
     movable: Ints,
     constraints: Constraints,
     excess: Floats,
-    trust: float,
+    reach: Reach,
     length_weight: float,
 ) -> Step | None:
     """Each waypoint's variables are in units of its shorter leg, and the objective and constraints
     in units of the geometric mean of those, so the programme is the same at every scale."""
+    trust, swings = reach
     scales = np.minimum(legs.lengths[movable - 1], legs.lengths[movable])
-    unit, count = float(np.exp(np.log(scales).mean())), len(legs.waypoints)
+    unit = float(np.exp(np.log(scales).mean()))
     course = legs.headings[movable - 1] + legs.turns[movable] / 2
     cos, sin = scales * np.cos(course), scales * np.sin(course)
     frames = np.array([[cos, -sin], [sin, cos]]).transpose(2, 0, 1)
-    to_moves = np.zeros((count, 2, len(movable), 2))
-    to_moves[movable, :, np.arange(len(movable))] = frames
-    gradient, hessian = _length_model(legs, to_moves, unit)
-    hessian += np.diag(_REGULARISATION * np.repeat(scales, 2) / unit)
+    gradient, hessian, swinging = _length_model(legs, movable, frames, unit)
+    hessian[np.diag_indices_from(hessian)] += _REGULARISATION * np.repeat(scales, 2) / unit
 
-    in_window = constraints.gradients[:, movable, :, None]
-    slopes = (in_window[:, :, 0] * frames[:, 0] + in_window[:, :, 1] * frames[:, 1]) / unit
-    bounds = np.tile([min(trust, tuning.LONGEST_SLIDE), trust], len(movable))
-    slopes = slopes.reshape(len(excess), len(bounds))
+    in_window, slopes = constraints.gradients[:, movable], np.empty((len(excess), len(movable), 2))
+    slopes[..., 0] = in_window[..., 0] * (cos / unit) + in_window[..., 1] * (sin / unit)
+    slopes[..., 1] = in_window[..., 1] * (cos / unit) - in_window[..., 0] * (sin / unit)
+    slides = tuning.SLIDE_PER_SWING * np.minimum(swings[movable - 1], swings[movable])
+    bounds = np.full(len(gradient), trust)
+    bounds[::2] = np.minimum(slides, min(trust, tuning.LONGEST_SLIDE))
+    held = np.flatnonzero(np.isfinite(swings))
     solved = _solve(
-        length_weight * gradient, hessian, bounds, excess / unit, slopes, constraints.groups
+        length_weight * gradient,
+        hessian,
+        bounds,
+        np.concatenate([excess / unit, -swings[held], -swings[held]]),
+        np.vstack([slopes.reshape(len(excess), len(bounds)), swinging[held], -swinging[held]]),
+        constraints.groups,
     )
     if solved is None:
         return None
     x, multipliers = solved
-    saving = float(-unit * (gradient @ x + x @ hessian @ x / 2))
+    saving = float(-unit * (gradient @ x + np.einsum("i,ij,j", x, hessian, x) / 2))
     at_bound = bool((np.abs(x[1::2]) > _AT_BOUND * trust).any())
-    return Step(to_moves.reshape(count, 2, -1) @ x, saving, 0.0, at_bound, multipliers)
+    moves = np.zeros_like(legs.waypoints)
+    moves[movable] = np.einsum("ikv,iv->ik", frames, x.reshape(-1, 2))
+    return Step(moves, saving, 0.0, at_bound, multipliers[: len(excess)])
 
 
-def _length_model(legs: Legs, to_moves: Floats, unit: float) -> tuple[Floats, Floats]:
-    """g and H. If a leg's ends move apart by a along it and by c across it, its length L grows by
-    a + c² / (2 L). The stiffnesses stand in for the curvature of the constraints."""
-    stretch = np.diff(to_moves, axis=0).reshape(len(legs.lengths), 2, -1)
+def _length_model(
+    legs: Legs, movable: Ints, frames: Floats, unit: float
+) -> tuple[Floats, Floats, Floats]:
+    """g, H, and the radians by which each variable swings each leg. The (m, 2, 2) `frames` take the
+    variables of each movable waypoint to its move.
+
+    If a leg's ends move apart by a along it and by c across it, its length L grows by
+    a + c² / (2 L). The stiffnesses stand in for the curvature of the constraints. H is summed leg
+    by leg, since a matrix product would start threads that take far longer on a busy machine.
+    """
+    count, variables = len(legs.lengths), 2 * len(movable)
+    # Each leg has four variables, two at each end. Ends that cannot move share a spare pair.
+    columns, at_waypoints = np.full(count + 1, variables), np.zeros((count + 1, 2, 2))
+    columns[movable], at_waypoints[movable] = np.arange(0, variables, 2), frames
+    own = np.column_stack([columns[:-1], columns[:-1] + 1, columns[1:], columns[1:] + 1])
+    north, east = np.concatenate([-at_waypoints[:-1], at_waypoints[1:]], axis=2).swapaxes(0, 1)
     cos, sin = np.cos(legs.headings)[:, None], np.sin(legs.headings)[:, None]
-    along = cos * stretch[:, 0] + sin * stretch[:, 1]
-    across = cos * stretch[:, 1] - sin * stretch[:, 0]
-    weights = 1 / (unit * legs.lengths[:, None])
-    hessian = tuning.BEND_STIFFNESS * across.T @ (weights * across)
-    hessian += tuning.SLIDE_STIFFNESS * along.T @ (weights * along)
-    return along.sum(axis=0) / unit, hessian
+    along, across = cos * north + sin * east, cos * east - sin * north
+    blocks = tuning.BEND_STIFFNESS * across[:, :, None] * across[:, None]
+    blocks += tuning.SLIDE_STIFFNESS * along[:, :, None] * along[:, None]
+    blocks /= unit * legs.lengths[:, None, None]
+
+    size = variables + 2
+    gradient = np.bincount(own.ravel(), along.ravel(), size) / unit
+    hessian, swinging = np.zeros((size, size)), np.zeros((count, size))
+    np.add.at(hessian, (own[:, :, None], own[:, None]), blocks)
+    swinging[np.arange(count)[:, None], own] = across / legs.lengths[:, None]
+    return gradient[:variables], hessian[:variables, :variables], swinging[:, :variables]
 
 
 def _solve(
     gradient: Floats, hessian: Floats, bounds: Floats, excess: Floats, slopes: Floats, groups: Ints
 ) -> tuple[Floats, Floats] | None:
     """x and the multipliers. Constraints that no step within the bounds can violate are dropped."""
-    swing, variables = np.abs(slopes) @ bounds, len(bounds)
+    swing, variables = np.einsum("mv,v", np.abs(slopes), bounds), len(bounds)
     live = np.flatnonzero((excess + swing > 0) & (swing > _NO_EFFECT))
     violated = np.flatnonzero(excess[live] > 0)
     violated_groups, slack_of = np.unique(groups[live[violated]], return_inverse=True)

@@ -12,7 +12,10 @@ class StepControl:
     """Steps shorten the route until one does harm, as measured by a merit function. Then they only
     restore feasibility, until the route is valid again, and go on with less weight on length."""
 
-    def __init__(self, length_weight: float) -> None:
+    def __init__(self, length_weight: float, swing: float) -> None:
+        self.first_swing = swing
+        """Radians by which each leg may swing at first. If it is finite, the corners were placed
+        with care, and none is added or reversed until the route is valid."""
         self.trust = tuning.FIRST_TRUST
         """How far a waypoint may move, as a share of its shorter leg."""
         self.margin = MARGIN
@@ -43,6 +46,15 @@ class StepControl:
     def stalled(self) -> bool:
         """Whether steps have stopped reducing the violation."""
         return self._stalls >= tuning.MOST_STALLS
+
+    @property
+    def is_wary(self) -> bool:
+        return math.isfinite(self.first_swing)
+
+    @property
+    def keeps_senses(self) -> bool:
+        """Whether gentle corners must go on turning the way that they do."""
+        return self.harmful_steps > 0 or self.is_wary
 
     def has_converged(self, tolerance: float) -> bool:
         """Whether steps promise less than this share of the length, or too many have done harm."""

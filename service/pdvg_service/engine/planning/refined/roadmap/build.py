@@ -42,16 +42,21 @@ class RangeScales(NamedTuple):
     """By curving round a typical radar, side-on."""
     dimmest: float
     """By showing a radar only the dimmest bearing, in place of the brightest."""
+    is_reversible: bool
+    """Whether the ranges are much the same when the aircraft flies the other way."""
 
 
 def range_scales(ranges: DetectionRanges) -> RangeScales:
     widest = ranges.passing.max(axis=1, initial=0.0)
     if not (widest > 0).any():
-        return RangeScales(1.0, 1.0)
+        return RangeScales(1.0, 1.0, is_reversible=True)
     relative = ranges.ranges[widest > 0] / widest[widest > 0, None]
     abeam = np.abs(np.abs(ranges.bearings) - math.pi / 2) < tuning.ABEAM
     circling = float(np.median(relative[:, abeam].min(axis=1)))
-    return RangeScales(circling, float((relative.min(axis=1) / relative.max(axis=1)).min()))
+    dimmest = float((relative.min(axis=1) / relative.max(axis=1)).min())
+    opposite = np.interp(ranges.bearings + math.pi, ranges.bearings, relative[0], period=math.tau)
+    is_reversible = bool(np.abs(relative[0] - opposite).mean() < tuning.ASYMMETRY)
+    return RangeScales(circling, dimmest, is_reversible)
 
 
 def build_roadmap(problem: Problem, scale: float, detour: float, optimism: float | None) -> Roadmap:
@@ -100,7 +105,11 @@ def _rings(ranges: DetectionRanges, berths: tuple[float, ...]) -> list[Vertices]
         last, widest = 0.0, passing.max()
         between = widest + (farthest - widest) * np.array(tuning.RING_STEPS)
         for radius in sorted([*passing, *between, *(widest * berth for berth in berths)]):
-            if radius > tuning.RING_SPACING * last:
+            # A narrower ring cannot stand in for the wider passing distance: it would be detected.
+            if (
+                radius
+                > (tuning.PASSING_SPACING if radius == widest else tuning.RING_SPACING) * last
+            ):
                 rings.append(unit._replace(points=centre + radius * unit.points))
                 last = radius
     return rings
