@@ -173,7 +173,7 @@ def test_a_probe_on_the_health_port_is_not_refused_for_want_of_memory(monkeypatc
 
 
 @pytest.mark.skipif(not heap.allocated_bytes(), reason="needs the GNU C library")
-def test_freed_memory_is_kept_while_there_is_room_and_refuses_no_request():
+def test_freed_memory_is_kept_while_there_is_room_and_only_memory_in_use_refuses_requests():
     script = """
 from pdvg_service.server import heap
 from pdvg_service.server.memory import MemoryBudget
@@ -195,6 +195,9 @@ with budget.reserve(150 * MIB):
     in_use = b"x" * (200 * MIB)
     assert budget.is_too_tight_for(10)
     del in_use
+arrived = b"x" * (120 * MIB)
+assert budget.is_too_tight_for(10) and not budget.is_too_tight_for(2)
+del arrived
 assert kept_after_freeing(380) < 10
 """
     subprocess.run([sys.executable, "-c", script], check=True)

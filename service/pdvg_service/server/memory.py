@@ -79,7 +79,7 @@ class MemoryBudget:
         """
         resident = resident_bytes()
         self._lowest_bytes = min(self._lowest_bytes, resident)
-        near = self._short_of_ceiling(_SHARE_KEPT_FROM_FREE_MEMORY)
+        near = self.ceiling_bytes - _SHARE_KEPT_FROM_FREE_MEMORY * self.room_bytes
         is_near = resident > max(near, self._lowest_bytes + _GROWTH_BYTES)
         if is_near or resident > self.ceiling_bytes:
             return_free_memory()
@@ -90,21 +90,22 @@ class MemoryBudget:
         """Whether so many messages of unknown size, which are arriving, could reach the ceiling."""
         if self.reserved_bytes + messages * self.largest_message_bytes <= self.room_bytes:
             return False
-        # What calls have reserved may not be resident yet, but soon will be.
-        most = self._short_of_ceiling(_SHARE_KEPT_FROM_ARRIVALS) - self.reserved_bytes
-        if resident_bytes() <= most:
-            return False
         # The free part of the resident memory is there for them to use, if it can be told apart.
-        allocated = allocated_bytes()
-        return not allocated or self._idle_bytes + allocated - self._idle_allocated_bytes > most
+        if allocated := allocated_bytes():
+            in_use = allocated - self._idle_allocated_bytes
+        else:
+            in_use = resident_bytes() - self._idle_bytes
+        margin = _SHARE_KEPT_FROM_ARRIVALS * self.room_bytes
+        # Refusing dozens of requests takes long enough for the last of them to arrive. So it starts
+        # as soon as they have brought much, which shows as memory that no call has reserved.
+        is_a_flood = in_use - self.reserved_bytes > margin
+        # What calls have reserved may not be in use yet, but soon will be.
+        return is_a_flood or in_use + self.reserved_bytes > self.room_bytes - margin
 
     def reserve(self, size: int = 0) -> "Reservation":
         reservation = Reservation(self)
         reservation.grow(size)
         return reservation
-
-    def _short_of_ceiling(self, share_of_room: float) -> float:
-        return self.ceiling_bytes - share_of_room * self.room_bytes
 
     def _check_room(self, wanted: int, held_by_others: int) -> None:
         room: float = self.room_bytes
