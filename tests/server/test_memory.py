@@ -199,6 +199,11 @@ arrived = b"x" * (120 * MIB)
 assert budget.is_too_tight_for(10) and not budget.is_too_tight_for(2)
 del arrived
 assert kept_after_freeing(380) < 10
+
+for mib in range(20, 200, 20):  # An idle server does not come to count free memory as its own.
+    kept_after_freeing(mib)
+    budget.measure_idle_process()
+    assert budget.room_bytes > 360 * MIB
 """
     subprocess.run([sys.executable, "-c", script], check=True)
 

@@ -51,6 +51,8 @@ class MemoryBudget:
         self.reserved_bytes = 0
         self._idle_bytes = resident_bytes()
         self._idle_allocated_bytes = allocated_bytes()
+        self._bare_bytes = self._idle_bytes
+        """The idle process when it last had no free memory, which must not pass for its own."""
         self._lowest_bytes = self._idle_bytes
         """The least resident memory since free memory was last given back."""
         self._lock = threading.Lock()
@@ -67,8 +69,9 @@ class MemoryBudget:
 
     def measure_idle_process(self) -> None:
         """Call this while no call is in flight."""
-        if resident_bytes() > self._idle_bytes + _SMALL_BYTES:
+        if resident_bytes() > self._bare_bytes + _SMALL_BYTES:
             return_free_memory()
+            self._bare_bytes = resident_bytes()
         self._idle_bytes, self._idle_allocated_bytes = resident_bytes(), allocated_bytes()
 
     def is_over_ceiling(self) -> bool:
