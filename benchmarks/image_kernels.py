@@ -4,6 +4,7 @@ No container is needed, as the image differs only in two of numba's variables. T
 compiles an evaluation's kernels for each level of processor that this one can run.
 """
 
+import os
 import subprocess
 import sys
 import time
@@ -26,6 +27,7 @@ def times_native(turns: int) -> Iterator[tuple[str, float]]:
     """Each level, best first, and its CPU time for an evaluation over that of native kernels.
 
     The processes take turns, so that a change in the machine's pace falls on all of them alike.
+    They also share one core, since the cores of a virtual machine may differ by a third.
     """
     script = ROOT / "deploy" / "cpu_levels.sh"
     levels = subprocess.check_output(["sh", script], text=True).split()
@@ -44,6 +46,8 @@ def times_native(turns: int) -> Iterator[tuple[str, float]]:
             )
             workers.append(stack.enter_context(worker))
             _take_turn(worker)  # One compiles at a time, since they share the cache's index files.
+            if sys.platform == "linux":
+                os.sched_setaffinity(worker.pid, [min(os.sched_getaffinity(0))])
         seconds = [[_take_turn(worker) for worker in workers] for _ in range(turns)]
     for column, level in enumerate(levels, start=1):
         yield level, median(row[column] / row[0] for row in seconds)
