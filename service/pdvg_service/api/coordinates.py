@@ -27,6 +27,17 @@ _OUTLINE_SHARE = 1e-6
 """Of a region's size: how closely its outline is drawn to check it."""
 
 
+def _plain_metres(point: geometry_pb2.Point) -> tuple[float, float] | None:
+    """The usual point, which is in metres alone and within range, at less cost. Else None."""
+    has = point.HasField
+    if has("latitude_deg") or has("longitude_deg") or not (has("north_m") and has("east_m")):
+        return None
+    north, east = point.north_m, point.east_m
+    if not abs(north) + abs(east) <= ranges.COORDINATE[1]:
+        return None
+    return 0.0 if abs(north) < _NEGLIGIBLE_M else north, 0.0 if abs(east) < _NEGLIGIBLE_M else east
+
+
 class Coordinates:
     """The plane of one request. A position that is bad comes out as NaN."""
 
@@ -80,7 +91,13 @@ class Coordinates:
 
     def points(self, points: Sequence[geometry_pb2.Point], path: Callable[[int], str]) -> Floats:
         """(n, 2). `path` names the point at an index."""
-        rows = [self._point(point, index, path) for index, point in enumerate(points)]
+        plain = [_plain_metres(point) for point in points]
+        if self.plane is None and None not in plain:
+            return np.array(plain, dtype=np.float64).reshape(-1, 2)
+        rows = [
+            (*metres, *_NO_PAIR) if metres else self._point(point, index, path)
+            for index, (point, metres) in enumerate(zip(points, plain, strict=True))
+        ]
         array = np.array(rows, dtype=np.float64).reshape(-1, 4)
         return self.resolve(array[:, :2], array[:, 2:], path)
 
@@ -89,10 +106,6 @@ class Coordinates:
     ) -> tuple[float, ...]:
         has = point.HasField
         degrees = has("latitude_deg") or has("longitude_deg")
-        if not degrees and has("north_m") and has("east_m"):
-            north, east = point.north_m, point.east_m
-            if abs(north) + abs(east) <= ranges.COORDINATE[1]:  # The usual case, at less cost.
-                return (north, east, math.nan, math.nan)
         where, metres = path(index), has("north_m") or has("east_m")
         if not metres and not degrees:
             self._problems.add(where, "needs north_m and east_m, or latitude_deg and longitude_deg")
@@ -112,7 +125,7 @@ class Coordinates:
         """(n, 2) from both pairs, each (n, 2) with NaN where it is not given."""
         result = np.where(np.abs(metres) < _NEGLIGIBLE_M, 0.0, metres)
         geodetic = ~np.isnan(degrees[:, 0])
-        any_geodetic = geodetic.any()
+        any_geodetic = np.count_nonzero(geodetic) > 0
         if self.plane is None and any_geodetic and self.is_placeless:
             # A scenario without a single position has no plane until its path brings one.
             origin = _geodesy.middle(degrees[:, 0], degrees[:, 1])

@@ -33,6 +33,8 @@ def read_navigation(
         sensors.heading(),
         other_sensors=tuple(filter(None, [sensors.velocity()])),
     )
+    if not message.HasField("initial"):
+        return navigation
     initial = _read_initial(problems, message.initial, f"{path}.initial", navigation.state_names)
     return replace(navigation, initial=initial)
 

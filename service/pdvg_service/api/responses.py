@@ -209,9 +209,10 @@ class Writer:
 
     def _fill_states(self, evaluation: _Evaluation, result: results.Evaluation) -> None:
         north, east, down, roll, pitch, yaw = result.pose.T
-        ahead = result.velocity[:, 0] * np.cos(yaw) + result.velocity[:, 1] * np.sin(yaw)
-        right = result.velocity[:, 1] * np.cos(yaw) - result.velocity[:, 0] * np.sin(yaw)
-        ground_speed, drift = np.hypot(ahead, right), np.arctan2(right, ahead)
+        northward, eastward, _ = result.velocity.T
+        ground_speed = np.sqrt(northward**2 + eastward**2)
+        drift = np.arctan2(eastward, northward) - yaw
+        drift -= math.tau * np.rint(drift / math.tau)
         latitude, longitude = self._plane.to_geodetic(north, east) if self._plane else (None, None)
         evaluation.add("trajectory", Trajectory()).add_columns(
             time_s=result.time,
