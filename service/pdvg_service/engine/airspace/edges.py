@@ -27,8 +27,8 @@ class Edges(NamedTuple):
 
 def _are_plain_polygons(shapes: Any) -> bool:
     """Whether each is one ring, so that the slow taking apart can be spared."""
-    is_polygon = shapely.get_type_id(shapes) == shapely.GeometryType.POLYGON
-    return bool((is_polygon & (shapely.get_num_interior_rings(shapes) == 0)).all())
+    are_polygons = all(type(shape) is shapely.Polygon for shape in shapes)
+    return are_polygons and not any(shapely.get_num_interior_rings(shapes).tolist())
 
 
 def edges_of(shapes: list[Shape]) -> Edges:
@@ -39,13 +39,16 @@ def edges_of(shapes: list[Shape]) -> Edges:
         rings, part_of_ring = shapely.get_rings(parts, return_index=True)
         shape_of_ring = shape_of_part[part_of_ring]
     points, ring = shapely.get_coordinates(rings, return_index=True)
-    joined = ring[:-1] == ring[1:]
-    ends = np.hstack([points[:-1], points[1:]])[joined]
-    runs = np.arange(0, len(ends), RUN)
-    low = np.minimum.reduceat(np.minimum(ends[:, :2], ends[:, 2:]), runs)
-    high = np.maximum.reduceat(np.maximum(ends[:, :2], ends[:, 2:]), runs)
-    owners = shape_of_ring[ring[:-1][joined]].astype(np.int64)
-    return Edges(ends, owners, np.hstack([low, high]))
+    (firsts,) = (ring[:-1] == ring[1:]).nonzero()
+    starts, ends = points.take(firsts, axis=0), points.take(firsts + 1, axis=0)
+    runs = np.arange(0, len(firsts), RUN)
+    low = np.minimum.reduceat(np.minimum(starts, ends), runs)
+    high = np.maximum.reduceat(np.maximum(starts, ends), runs)
+    return Edges(
+        np.concatenate([starts, ends], axis=1),
+        shape_of_ring[ring[firsts]].astype(np.int64),
+        np.concatenate([low, high], axis=1),
+    )
 
 
 @inner

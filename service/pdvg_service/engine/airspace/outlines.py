@@ -1,6 +1,7 @@
 """A region's outline as a polygon. A circle becomes one that lies on the side where it is safe."""
 
 import math
+from collections.abc import Sequence
 from enum import Enum
 
 import numpy as np
@@ -56,6 +57,20 @@ def rough_shape_of(
     before = np.floor(np.arctan2(east, north)[close] * steps / (2 * math.pi)).astype(np.int64)
     chosen = np.concatenate([np.arange(0, steps, steps // sides), before, before + 1])
     return _less_holes(_polygon(circle, side, np.unique(chosen % steps), steps), region)
+
+
+def rough_shapes_of(regions: Sequence[Region]) -> Shape:
+    """An array of `rough_shape_of` each region, on the outside. Plain polygons are made at once."""
+    shapes = np.empty(len(regions), dtype=object)
+    plain = [i for i, one in enumerate(regions) if len(one.vertices) >= 3 and not one.holes]
+    if plain:
+        rings = [regions[i].vertices for i in plain]
+        owners = np.arange(len(rings)).repeat([len(ring) for ring in rings])
+        shapes[plain] = shapely.polygons(shapely.linearrings(np.concatenate(rings), indices=owners))
+    for i, is_done in enumerate(shapely.is_valid(shapes).tolist()):
+        if not is_done:
+            shapes[i] = rough_shape_of(regions[i], Side.OUTSIDE)
+    return shapes
 
 
 def holes_of(region: Region) -> Shape:

@@ -1,19 +1,27 @@
 """When a flight is inside regions: over their outlines, and between their floors and ceilings."""
 
 import math
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from pdvg_service.engine.airspace import intervals
 from pdvg_service.engine.airspace.crossings import Areas, altitude_band
 from pdvg_service.engine.airspace.edges import Shape
-from pdvg_service.engine.airspace.outlines import ROUGH_ERROR, Side, grown, rough_shape_of, shape_of
+from pdvg_service.engine.airspace.outlines import (
+    ROUGH_ERROR,
+    Side,
+    grown,
+    rough_shapes_of,
+    shape_of,
+)
 from pdvg_service.engine.trajectory.motion import Flight
 from pdvg_service.engine.types.arrays import Floats
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.scenario import Region
 
+_DRAWN_TOGETHER = 32
+"""Regions. Most of the time that shapely takes over a small one is in the call itself."""
 _OUTLINES_KEPT = 64
 """The polygon of a large circle takes about a megabyte, so only the latest are kept."""
 
@@ -33,12 +41,19 @@ class Volumes:
     def __init__(self, volumes: Sequence[Volume], touch: float, control: Control) -> None:
         self.volumes, self._touch = volumes, touch
         outlines = []
-        for region, _ in volumes:
+        for first in range(0, len(volumes), _DRAWN_TOGETHER):
             control.check()
-            outlines.append(grown(rough_shape_of(region, Side.OUTSIDE), touch))
+            regions = [volume.region for volume in volumes[first : first + _DRAWN_TOGETHER]]
+            outlines += list(grown(rough_shapes_of(regions), touch))
         self._rough = Areas(outlines)
-        self._outline = lru_cache(_OUTLINES_KEPT)(_outline)
-        self._band = lru_cache(_OUTLINES_KEPT)(altitude_band)
+
+    @cached_property
+    def _outline(self) -> Callable[[Volume, float], Areas]:
+        return lru_cache(_OUTLINES_KEPT)(_outline)
+
+    @cached_property
+    def _band(self) -> Callable[[float, float], Areas]:
+        return lru_cache(_OUTLINES_KEPT)(altitude_band)
 
     def shape(self, index: int) -> Shape:
         """A region from above."""

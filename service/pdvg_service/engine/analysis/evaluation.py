@@ -91,10 +91,10 @@ class Evaluator:
         peaks of `turns`, so neither can change a verdict. `clearance` is fed from the same pass."""
         exposure, control, radars = self.exposure, self.control, self.scenario.radars
         search = PeakSearch(exposure, nav, control)
-        in_turns = TurnPeaks(turns, exposure, nav, control)
+        in_turns = TurnPeaks(turns, search)
         watch = LinearisationWatch(radars, exposure.radars)
         wants_check = with_warnings and radars and exposure.measure != NONLINEAR
-        check = NonlinearCheck(self.scenario, exposure, nav, control) if wants_check else None
+        check = NonlinearCheck(self.scenario, search) if wants_check else None
         size = nav.size if with_states else 0
         samples, peaks, turn_peaks = (
             Instants.empty(len(of), size) for of in (times, radars, turns)
@@ -112,7 +112,8 @@ class Evaluator:
                 check.add(block)
             with control.stage("samples"):
                 self._keep_risen(nav, block, search.peaks, known, peaks)
-                self._keep_risen(nav, block, in_turns.peaks, known_in_turns, turn_peaks)
+                if len(turns):
+                    self._keep_risen(nav, block, in_turns.peaks, known_in_turns, turn_peaks)
                 part = slice(done, int(np.searchsorted(times, block.starts[-1], side="right")))
                 states, done = samples.states[part] if size else None, part.stop
                 if part.stop > part.start:
@@ -137,7 +138,7 @@ class Evaluator:
         self, nav: Filter, block: SpanBlock, peaks: Records, known: Floats, kept: Instants
     ) -> None:
         """Takes the snapshot and the state of each peak that rose in this block."""
-        risen = np.flatnonzero(peaks["risk"] != known)
+        (risen,) = (peaks["risk"] != known).nonzero()
         if len(risen):
             states = kept.states[risen] if kept.states.size else None
             times = peaks["time"][risen]

@@ -21,13 +21,20 @@ class Instants(NamedTuple):
 
     @classmethod
     def empty(cls, count: int, size: int) -> "Instants":
-        return cls(np.zeros(count, SNAPSHOT), np.zeros((count, size, size)))
+        return cls(np.empty(count, SNAPSHOT), np.empty((count, size, size)))
 
     def at(self, indices: Ints) -> "Instants":
         return Instants(self.snapshots.take(indices), self.states.take(indices, axis=0))
 
     def first(self, count: int) -> "Instants":
         return Instants(self.snapshots[:count], self.states[:count])
+
+    def with_a_few(self, others: "Instants", order: Ints) -> "Instants":
+        """These followed by the others, in a given order. The many are copied only once."""
+        (places,) = (order >= len(self.snapshots)).nonzero()
+        snapshots, states = (mine.take(order, axis=0, mode="clip") for mine in self)
+        snapshots[places], states[places] = others.at(order[places] - len(self.snapshots))
+        return Instants(snapshots, states)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +58,11 @@ class Findings:
             return self.samples, times
         worst = self.peaks.at(self.peak_values["risk"].argmax(0, keepdims=True))
         turns = self.turn_peaks.first(times.room_for_turns)
-        elapsed = np.append(worst.snapshots["time"], turns.snapshots["time"])
+        snapshots, states = zip(worst, turns, strict=True)
+        peaks = Instants(joined(snapshots), np.concatenate(states))
+        elapsed = peaks.snapshots["time"]
         times, order = times.with_peaks(elapsed, elapsed + start_time)
-        snapshots, states = zip(self.samples, worst, turns, strict=True)
-        return Instants(joined(snapshots), np.concatenate(states)).at(order), times
+        return self.samples.with_a_few(peaks, order), times
 
 
 @dataclass(frozen=True, eq=False)

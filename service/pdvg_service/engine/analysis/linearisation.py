@@ -89,14 +89,14 @@ class LinearisationWatch:
 @kernel
 def _watch(spans: Records, radars: Records, position: Records, attitude: Records) -> None:
     for span in spans:
-        for half in range(2):
-            sigmas = _position_sigma(span[half]), _position_sigma(span[half + 1])
-            for r in range(len(radars)):
-                _watch_range(radars[r], span[half], span[half + 1], sigmas, position[r])
+        sigmas = _position_sigma(span[0]), _position_sigma(span[1]), _position_sigma(span[2])
+        for r in range(len(radars)):
+            _watch_range(radars[r], span[0], span[1], sigmas[:2], position[r])
+            _watch_range(radars[r], span[1], span[2], sigmas[1:], position[r])
         for snapshot in span:
             # No Euler angle's sigma passes that of the whole of δθ over the cosine of the pitch.
-            harmless = MAX_ATTITUDE_SIGMA * math.cos(snapshot.attitude[1])
-            if trace(attitude_covariance(snapshot)) > harmless**2:
+            cos_squared = 1 - snapshot.to_ned[2, 0] ** 2
+            if trace(attitude_covariance(snapshot)) > MAX_ATTITUDE_SIGMA**2 * cos_squared:
                 sigma = _largest_sigma(euler_covariance(snapshot)[1])
                 _note(attitude[0], sigma, MAX_ATTITUDE_SIGMA, snapshot.time)
 

@@ -5,11 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from pdvg_service.engine.analysis.peaks import PeakSearch, TooMuchDetail
-from pdvg_service.engine.analysis.risk import NONLINEAR, Exposure, detections_in_turn
-from pdvg_service.engine.filter.navigator import Filter
+from pdvg_service.engine.analysis.risk import NONLINEAR, detections_in_turn
 from pdvg_service.engine.filter.spans import SpanBlock
 from pdvg_service.engine.types.arrays import Records
-from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.scenario import Scenario
 
 WARNING_RATIO = 1.1
@@ -24,11 +22,10 @@ _ADVICE = "Set limit.measure to RISK_MEASURE_NONLINEAR to judge the path by it."
 class NonlinearCheck:
     """Feed it the blocks of one flight in order, for as long as the flight passes."""
 
-    def __init__(
-        self, scenario: Scenario, exposure: Exposure, nav: Filter, control: Control
-    ) -> None:
-        self._scenario, self._exposure = scenario, exposure._replace(measure=NONLINEAR)
-        self._search = PeakSearch(self._exposure, nav, control, _MAX_WORK)
+    def __init__(self, scenario: Scenario, search: PeakSearch) -> None:
+        """`search` is the verdict's."""
+        self._search = search.beside(_MAX_WORK, NONLINEAR)
+        self._scenario, self._exposure = scenario, self._search.exposure
         self._gave_up = False
 
     def add(self, block: SpanBlock) -> None:

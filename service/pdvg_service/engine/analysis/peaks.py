@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pdvg_service.engine.analysis.extents import Extents, Surveyor, spans_of_batch
 from pdvg_service.engine.analysis.risk import NONLINEAR, Exposure, risk_of, risk_sigma
 from pdvg_service.engine.analysis.shadow import is_hidden, shadow_range
 from pdvg_service.engine.analysis.span_bound import (
     EXTENT,
     Extent,
-    join_extents,
     measure_extent,
     outlook_of,
 )
@@ -80,8 +80,6 @@ _MAX_DEPTH = 64 + _MAX_GUESSES
 """More cuts than any span needs to become the shortest."""
 _SETTLED = -1.0
 """In place of the time at which to cut a span."""
-_BATCH = 12
-"""So many spans get one look together before each gets its own, which is all for a far radar."""
 _PREVIEW_STRIDE = 4
 """One span in this many is looked at before the search, as a high peak sets more spans aside."""
 _PROGRESS = record_type(work=int, risk_sum=())
@@ -126,9 +124,16 @@ class PeakSearch:
     """Feed it the blocks of one flight in order."""
 
     def __init__(
-        self, exposure: Exposure, nav: Filter, control: Control, max_work: int = MAX_WORK
+        self,
+        exposure: Exposure,
+        nav: Filter,
+        control: Control,
+        max_work: int = MAX_WORK,
+        surveyor: Surveyor | None = None,
     ) -> None:
-        self._exposure, self._nav, self._control = exposure, nav, control
+        """`surveyor` may be that of another search along the same flight."""
+        self._surveyor = surveyor or Surveyor(nav.motion)
+        self.exposure, self._nav, self._control = exposure, nav, control
         join = _NONLINEAR_JOIN if exposure.measure == NONLINEAR else EDGE_TIME
         self._workspace = _Workspace(
             empty_log(max(nav.schedule.cycle, join)),
@@ -149,7 +154,7 @@ class PeakSearch:
 
     def span_peaks(self, block: SpanBlock, floor: float, tolerance: float) -> Records:
         """(r, n) the PEAK of each span. One that is under `floor` is rough, or has a risk of -1."""
-        radars, spans = len(self._exposure.radars), len(block.snapshots)
+        radars, spans = len(self.exposure.radars), len(block.snapshots)
         peaks = no_peaks(radars * spans)
         self._run(_Goal(tolerance, floor, False, peaks, spans, np.arange(spans)), block)
         return peaks.reshape(radars, spans)
@@ -166,15 +171,19 @@ class PeakSearch:
         `groups` has an index into `peaks` for each span, or -1."""
         self._run(_Goal(tolerance, 0.0, False, peaks, 0, groups), block)
 
+    def beside(self, max_work: int, measure: int) -> "PeakSearch":
+        """Another search along the same flight, perhaps by another measure."""
+        exposure = self.exposure._replace(measure=measure)
+        return PeakSearch(exposure, self._nav, self._control, max_work, self._surveyor)
+
     def stretches(self) -> list[Stretch]:
         return stretches_in(self._workspace.log)
 
     def _run(self, goal: _Goal, block: SpanBlock) -> None:
         workspace = self._workspace
         with self._control.stage("peaks"):
-            count = len(block.snapshots)
-            extents = np.empty(count + math.ceil(count / _BATCH), EXTENT)
-            _search_block(self._exposure, self._nav, block, goal, workspace, extents)
+            extents = self._surveyor.extents_of(block)
+            _search_block(self.exposure, self._nav, block, goal, workspace, extents)
         work, risk_sum = workspace.progress.item()
         require_finite("The risk", risk_sum, earlier=block.snapshots["covariance"])
         check_room(workspace.log)
@@ -195,9 +204,8 @@ def _search_block(
     block: SpanBlock,
     goal: _Goal,
     workspace: _Workspace,
-    extents: Records,
+    extents: Extents,
 ) -> None:
-    """`extents` has room for that of each span, and then for that of each batch of them."""
     spans, groups = block.snapshots, goal.groups
     for r in range(len(exposure.radars) if goal.floor == 0.0 else 0):
         for i in range(0, len(spans), _PREVIEW_STRIDE):
@@ -205,18 +213,11 @@ def _search_block(
                 peak, radar = goal.peaks[r * goal.radar_stride + groups[i]], exposure.radars[r]
                 seen = view(exposure.pattern, radar, spans[i, 1])
                 _sample(exposure, r, workspace, spans[i, 1], seen, peak)
-    for i in range(len(spans)):
-        measure_extent(nav.motion, spans[i], extents[i])
-    for batch, first in enumerate(range(0, len(spans), _BATCH)):
-        end = min(first + _BATCH, len(spans))
-        centre, whole = spans[(first + end) // 2, 1], extents[len(spans) + batch]
-        join_extents(spans[first:end], extents[first:end], centre, whole)
-
     for r, radar in enumerate(exposure.radars):
-        for batch, first in enumerate(range(0, len(spans), _BATCH)):
-            end = min(first + _BATCH, len(spans))
-            seen = view(exposure.pattern, radar, spans[(first + end) // 2, 1])
-            ceiling = outlook_of(exposure, radar, seen, extents[len(spans) + batch]).ceiling
+        for batch, whole in enumerate(extents.of_batches):
+            first, centre, end = spans_of_batch(batch, len(spans))
+            seen = view(exposure.pattern, radar, spans[centre, 1])
+            ceiling = outlook_of(exposure, radar, seen, whole).ceiling
             for i in range(first, end):
                 if _must_stop(workspace):
                     return
@@ -225,7 +226,7 @@ def _search_block(
                 peak = goal.peaks[r * goal.radar_stride + groups[i]]
                 if _cannot_matter(exposure, goal, ceiling, peak):
                     continue
-                cut = _settle(exposure, r, goal, workspace, spans[i], extents[i], peak)
+                cut = _settle(exposure, r, goal, workspace, spans[i], extents.of_spans[i], peak)
                 if cut != _SETTLED:
                     copy(block.covariances[i], workspace.covariances[0])
                     _divide(exposure, r, nav, block, goal, workspace, spans[i], cut, peak)

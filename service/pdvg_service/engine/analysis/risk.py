@@ -98,11 +98,16 @@ def risk_sigma(
 def risk_of(exposure: Exposure, voltage_threshold: float, snr: float, log_sigma: float) -> float:
     """The linear risk, P_D + m σ_pd with σ_pd = σ_lnS dP_D / d ln S, or else the quantile or the
     nonlinear risk, P_D(S exp(m σ_lnS))."""
-    margin = exposure.multiple * log_sigma
     if exposure.measure == LINEAR:
         pd = detection_probability(voltage_threshold, snr)
-        return pd + margin * detection_slope(voltage_threshold, snr)
+        return _linear_risk(exposure, pd, detection_slope(voltage_threshold, snr), log_sigma)
+    margin = exposure.multiple * log_sigma
     return detection_probability(voltage_threshold, snr * math.exp(min(margin, _MAX_LOG_MARGIN)))
+
+
+@inner
+def _linear_risk(exposure: Exposure, pd: float, slope: float, log_sigma: float) -> float:
+    return pd + exposure.multiple * log_sigma * slope
 
 
 @inner
@@ -131,9 +136,11 @@ def _fill_detections(
             seen, sigma = observe(exposure, radar, snapshot)
             detection, threshold = result[row, i], radar.voltage_threshold
             snr = 0.0 if is_hidden(radar, snapshot, exposure.multiple) else seen.snr
-            detection.risk = risk_of(exposure, threshold, snr, sigma)
+            pd, slope = detection_probability(threshold, snr), detection_slope(threshold, snr)
+            if exposure.measure == LINEAR:
+                detection.risk = _linear_risk(exposure, pd, slope, sigma)
+            else:
+                detection.risk = risk_of(exposure, threshold, snr, sigma)
             if exposure.measure == NONLINEAR:
                 sigma = log_snr_sigma(radar, snapshot, seen)
-            detection.pd = detection_probability(threshold, snr)
-            detection.pd_sigma = detection_slope(threshold, snr) * sigma
-            detection.rcs = seen.rcs
+            detection.pd, detection.pd_sigma, detection.rcs = pd, slope * sigma, seen.rcs

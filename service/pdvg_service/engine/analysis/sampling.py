@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pdvg_service.engine.filter.schedule import INSTANT
-from pdvg_service.engine.trajectory.fillet import STRAIGHT
 from pdvg_service.engine.trajectory.motion import Flight
 from pdvg_service.engine.trajectory.route import PIECES_PER_LEG
 from pdvg_service.engine.types.arrays import Bools, Floats, Ints
@@ -40,11 +39,12 @@ class SampleTimes:
         once. Also returns where each came from, in the old times followed by the peaks'."""
         if not self.wants_peak:
             return self, np.arange(len(self.elapsed))
-        all_elapsed, all_clock = np.append(self.elapsed, elapsed), np.append(self.clock, clock)
-        order = np.argsort(all_clock, kind="stable")
-        distinct = (np.diff(all_clock[order]) > 0) & (np.diff(all_elapsed[order]) > 0)
-        order = order[np.append(True, distinct)]
-        return replace(self, elapsed=all_elapsed[order], clock=all_clock[order]), order
+        clock = np.concatenate([self.clock, clock])
+        order = clock.argsort(kind="stable")
+        elapsed, clock = np.concatenate([self.elapsed, elapsed])[order], clock[order]
+        kept = np.ones(len(order), dtype=bool)
+        kept[1:] = (clock[1:] > clock[:-1]) & (elapsed[1:] > elapsed[:-1])
+        return replace(self, elapsed=elapsed[kept], clock=clock[kept]), order[kept]
 
 
 def sample_times(
@@ -82,11 +82,10 @@ def turns_of(flight: Flight) -> Floats:
     motion = flight.motion
     if motion.sampled:
         banked = np.abs(flight.states(motion.times)[:, 3]) > _LEAST_BANK
-        turning = banked[:-1] | banked[1:]
-    else:
-        turning = np.arange(len(motion.pieces)) % PIECES_PER_LEG != STRAIGHT
-    padded = np.concatenate([[False], turning, [False]])
-    turns: Floats = motion.times[padded[1:] != padded[:-1]].reshape(-1, 2)
+        turning = np.concatenate([[False], banked[:-1] | banked[1:], [False]])
+        turns: Floats = motion.times[turning[1:] != turning[:-1]].reshape(-1, 2)
+    else:  # Each row runs from the start of a fillet to its end.
+        turns = motion.times[1:-1].reshape(-1, PIECES_PER_LEG)[:, [0, -1]]
     return turns[turns[:, 1] > turns[:, 0]]
 
 

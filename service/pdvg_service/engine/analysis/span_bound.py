@@ -89,7 +89,7 @@ def join_extents(spans: Records, extents: Records, centre: Snapshot, whole: Exte
     """The extent of consecutive spans about one of their snapshots, by the triangle inequality. It
     serves for a ceiling, and says nothing of the risk's shape."""
     whole.travel = whole.rotation = whole.position_sigma = whole.attitude_sigma = 0.0
-    whole.bulge = whole.jerk_travel = whole.position_growth = whole.attitude_growth = math.inf
+    whole.bulge = whole.jerk_travel = whole.position_growth = whole.attitude_growth = math.nan
     length = 0.0
     for i, extent in enumerate(extents):
         middle, squares, angles = spans[i, 1], 0.0, 0.0

@@ -5,11 +5,8 @@ from contextlib import suppress
 import numpy as np
 
 from pdvg_service.engine.analysis.peaks import PeakSearch, TooMuchDetail, no_peaks
-from pdvg_service.engine.analysis.risk import Exposure
-from pdvg_service.engine.filter.navigator import Filter
 from pdvg_service.engine.filter.spans import SpanBlock
 from pdvg_service.engine.types.arrays import Floats, Ints, Records
-from pdvg_service.engine.types.control import Control
 
 _TOLERANCE = 1e-3
 """The share of a turn's peak by which the true one may be higher. It only places a sample."""
@@ -20,10 +17,10 @@ _MAX_WORK = 10_000_000
 class TurnPeaks:
     """Feed it the blocks of one flight in order."""
 
-    def __init__(self, turns: Floats, exposure: Exposure, nav: Filter, control: Control) -> None:
-        """`turns` is (k, 2), the start and end of each in order."""
+    def __init__(self, turns: Floats, search: PeakSearch) -> None:
+        """`turns` is (k, 2), the start and end of each in order. `search` is the verdict's."""
         self._edges = turns.ravel()
-        self._search = PeakSearch(exposure, nav, control, _MAX_WORK) if len(turns) else None
+        self._search = search.beside(_MAX_WORK, search.exposure.measure) if len(turns) else None
         self.peaks = no_peaks(len(turns))
         """(k,) each turn's PEAK so far, over all radars."""
 

@@ -5,6 +5,7 @@ SIMD values. The entries past n stay zero, so nothing here needs to know n. The 
 are mostly zero, and products skip the zeros of their left factor.
 """
 
+import ctypes
 import math
 
 import numpy as np
@@ -39,10 +40,9 @@ def width_for(states: int) -> int:
 
 def aligned_empty(*shape: int) -> Floats:
     """Like `np.empty`, but placed so that no SIMD load straddles two cache lines."""
-    size = math.prod(shape)
-    memory = np.empty(size + _CACHE_LINE)
-    skip = -(memory.__array_interface__["data"][0] // memory.itemsize) % _CACHE_LINE
-    return memory[skip : skip + size].reshape(shape)
+    memory = np.empty(math.prod(shape) + _CACHE_LINE)
+    address = ctypes.addressof(ctypes.c_char.from_buffer(memory.data))  # Quicker than NumPy.
+    return np.ndarray(shape, buffer=memory, offset=-address % (_CACHE_LINE * memory.itemsize))
 
 
 def aligned_zeros(*shape: int) -> Floats:

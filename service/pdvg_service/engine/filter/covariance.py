@@ -9,7 +9,7 @@ import math
 
 from pdvg_service.engine.compiled.jit import inner
 from pdvg_service.engine.compiled.lookup import cell_of
-from pdvg_service.engine.compiled.matrices import copy, transpose_into
+from pdvg_service.engine.compiled.matrices import transpose_into
 from pdvg_service.engine.compiled.simd import LANES, load, store
 from pdvg_service.engine.filter import discretisation
 from pdvg_service.engine.filter.jump_tables import table_for, take_cycles
@@ -114,10 +114,10 @@ def leap(nav: Filter, covariance: Floats, piece: int, time: float, cycles: int) 
     still_holds = found.stretch_start == stretch_start and found.start <= time < found.end
     if not still_holds or nav.jump_tables.tables[found.index].serial != found.serial:
         _look_up_table(nav, piece, time)
-    recurs = cycles == nav.sample_cycles
-    _turn(nav, covariance, found.cos_yaw, -found.sin_yaw)
-    take_cycles(nav.jump_tables, found.index, cycles, recurs, covariance, nav.scratch)
-    _turn(nav, covariance, found.cos_yaw, found.sin_yaw)
+    recurs, turned = cycles == nav.sample_cycles, nav.scratch.turned
+    _turn(covariance, turned, nav.horizontal_pairs, found.cos_yaw, -found.sin_yaw)
+    take_cycles(nav.jump_tables, found.index, cycles, recurs, turned, nav.scratch)
+    _turn(turned, covariance, nav.horizontal_pairs, found.cos_yaw, found.sin_yaw)
     return (round(time / cycle) + cycles) * cycle
 
 
@@ -141,13 +141,12 @@ def _look_up_table(nav: Filter, piece: int, time: float) -> None:
 
 
 @inner
-def _turn(nav: Filter, covariance: Floats, cos: float, sin: float) -> None:
-    """Turns each north and east pair of states clockwise about the vertical: P = R (R P)ᵀ."""
-    halfway = nav.scratch.transposed
-    _turn_rows(covariance, nav.horizontal_pairs, cos, sin)
-    transpose_into(covariance, halfway)
-    _turn_rows(halfway, nav.horizontal_pairs, cos, sin)
-    copy(halfway, covariance)
+def _turn(covariance: Floats, result: Floats, pairs: Ints, cos: float, sin: float) -> None:
+    """Turns each north and east pair of states clockwise about the vertical: the result is
+    R (R P)ᵀ, and P itself is spoiled."""
+    _turn_rows(covariance, pairs, cos, sin)
+    transpose_into(covariance, result)
+    _turn_rows(result, pairs, cos, sin)
 
 
 @inner

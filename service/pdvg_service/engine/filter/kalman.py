@@ -36,9 +36,10 @@ class Scratch(NamedTuple):
     """Room for intermediate results, since compiled code does not allocate."""
 
     product: Floats
-    """A matrix, as are the next two."""
+    """A matrix, as are the next three."""
     transposed: Floats
     start: Floats
+    turned: Floats
     spread: Floats
     """A vector, as are the next two."""
     gain: Floats
@@ -48,9 +49,10 @@ class Scratch(NamedTuple):
 
 
 def scratch_for(width: int) -> Scratch:
-    product, transposed, start = aligned_zeros(3, width, width)
-    spread, gain, row = aligned_zeros(3, width)
-    return Scratch(product, transposed, start, spread, gain, row, np.zeros(width, dtype=np.int64))
+    product, transposed, start, turned, vectors = aligned_zeros(5, width, width)
+    spread, gain, row = vectors[:3]
+    pattern = np.zeros(width, dtype=np.int64)
+    return Scratch(product, transposed, start, turned, spread, gain, row, pattern)
 
 
 @inner
