@@ -29,7 +29,7 @@ CLOSE = 1.001
 NEAR = 1.005
 """The planner's target, for 199 fields in 200."""
 ON_COURSE = np.radians(1e-3)
-HELD_OUT = 9000
+HELD_OUT = 20_000
 """The first of the seeds that are kept for measuring. Tune the planner on those below it only."""
 
 

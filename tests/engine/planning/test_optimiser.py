@@ -74,6 +74,14 @@ def test_a_leg_that_cuts_two_zones_leaves_each_by_the_shorter_way():
         assert sorted(found.excess[found.excess > 0]) == pytest.approx([3.0, 5.0], abs=0.02)
 
 
+def test_a_leg_sees_that_it_cuts_a_sharp_corner_which_leans_along_it():
+    spike = Region("spike", np.array([[1000.0, 10.0], [1400.0, -100.0], [1300.0, -200.0]]))
+    points = np.array([[0.0, 0.0], [1100.0, 0.0], [3000.0, 900.0]])
+    problem = problem_of(Scenario(DRONE, Navigation(TACTICAL_IMU), no_fly_zones=(spike,)), points)
+    found = Constraints.joined(boundary_constraints(problem, problem.fly(draft_of(points))))
+    assert found.excess.max() == pytest.approx(10.0, abs=0.02)
+
+
 def test_a_step_that_meets_a_surprise_is_taken_back_and_held_at_that_place_only():
     points = np.column_stack([np.arange(7) * 1e3, np.zeros(7)])
     swung = points + np.outer(np.arange(7) == 2, [0.0, 30.0])

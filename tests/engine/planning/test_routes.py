@@ -15,6 +15,7 @@ from pdvg_service.engine.planning.corners import MAX_TURN, made_flyable
 from pdvg_service.engine.planning.draft import FREE, STOP, Draft
 from pdvg_service.engine.trajectory import fly
 from pdvg_service.engine.trajectory.route import measure_legs
+from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.errors import PlanningFailed, PlanningReason
 from pdvg_service.engine.types.inputs import PlannerMethod, Route
 from pdvg_service.engine.types.scenario import Limit, Region, RiskMeasure, Scenario
@@ -66,7 +67,20 @@ def test_turns_in_the_outage_open_the_corridor_to_the_industrial_imu_too():
     assert variances == pytest.approx(expected, rel=2e-3)
 
 
-@pytest.mark.parametrize("seed", range(12))
+def test_the_corridor_stays_open_to_the_industrial_imu_in_16_waypoints():
+    scenario, stops = example("corridor-industrial")
+    found = planned(scenario, stops, max_waypoints=16)
+    assert len(found.waypoints) <= 16
+    assert found.evaluation.length < 2760e3
+
+
+def test_a_usual_plan_takes_few_iterations():
+    control = Control()
+    planned(*example("corridor-tactical"), control=control)
+    assert control.planner_iterations <= 8
+
+
+@pytest.mark.parametrize("seed", [*range(12), 7204])
 def test_generated_fields(seed):
     field = make_field(seed)
     refined, published = score(field, REFINED), score(field, PDVG)

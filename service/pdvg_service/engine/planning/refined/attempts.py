@@ -45,6 +45,8 @@ class Attempts:
         self.is_refined = False
         """Whether the best route came from the optimiser."""
         self._has_tried_published = False
+        self._reruns = 0
+        """Those of the runs that only had new corners for an earlier first guess."""
 
     @property
     def bound(self) -> float:
@@ -66,12 +68,16 @@ class Attempts:
 
     @property
     def patience_used(self) -> float:
-        """The share of the work allowed for a refusal that has gone without finding a route.
+        """As `work_used`, while there is no route and LEAST_ATTEMPTS have been made."""
+        has_just_begun = self.count - self._reruns < tuning.LEAST_ATTEMPTS
+        return 0.0 if self.best or has_just_begun else self.work_used
+
+    @property
+    def work_used(self) -> float:
+        """The share of the work allowed for a refusal that has been done.
 
         A caller who raises `max_iterations` above its default allows more work in proportion.
         """
-        if self.best or self.count < tuning.LEAST_ATTEMPTS:
-            return 0.0
         raised = max(self.problem.task.max_iterations / PlanningTask.max_iterations, 1.0)
         return (self.problem.judge.work - self._excused_work) / (raised * tuning.REFUSAL_WORK)
 
@@ -107,6 +113,7 @@ class Attempts:
         for left in reversed(range(tuning.RETHREADINGS)):
             if not threading or not self._is_promising(threading):
                 break
+            self._reruns += 1
             outcome = self.optimise(threading.draft, tuning.TRELLIS_WEIGHT, tuning.TRELLIS_SWING)
             if outcome.trial.valid:
                 return outcome
@@ -117,13 +124,13 @@ class Attempts:
         return first
 
     def _may_gain_by_new_corners(self, guess: Draft, outcome: Outcome) -> bool:
-        trial = outcome.trial
-        if trial.flight.length > self.bound * (1 + tuning.TRELLIS_GAIN):
+        trial, longest = outcome.trial, self.bound * (1 + tuning.TRELLIS_GAIN)
+        if not self.is_held_by_a_radar(trial) or trial.flight.length > longest:
             return False
         if not trial.valid:
             return worst_miss(outcome) < tuning.FARTHEST_MISS
-        hoped_for = self.problem.surface.length(guess.points) * (1 + tuning.TRELLIS_DISAPPOINTMENT)
-        return self.is_held_by_a_radar(trial) and trial.flight.length > hoped_for
+        hoped_for = self.problem.surface.length(guess.points) * (1 + tuning.DISAPPOINTMENT)
+        return trial.flight.length > hoped_for
 
     def is_held_by_a_radar(self, trial: Trial) -> bool:
         return trial.peak_risk > tuning.PRESSING_RISK * self.problem.judge.limit
@@ -148,9 +155,8 @@ class Attempts:
 
     def _is_promising(self, threading: Threading) -> bool:
         length = self.problem.surface.length(threading.draft.points)
-        return threading.miss < tuning.NEAR_MISS and length < self.bound * (
-            1 + tuning.TRELLIS_EXCESS
-        )
+        longest = self.bound * (1 + tuning.TRELLIS_EXCESS)
+        return threading.miss < tuning.NEAR_MISS and length < longest
 
     @cached_property
     def _trellis(self) -> Trellis:

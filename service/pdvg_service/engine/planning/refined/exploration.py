@@ -50,10 +50,11 @@ class Exploration:
             self._explore_last_resorts()
 
     def _fall_back_on_published(self) -> None:
-        """Runs the published method, unless a radar holds the best route and that is as short as
-        the roadmap promised. Polygons round the radars could then only make it longer."""
-        best = self._attempts.best
-        if not best or not self._attempts.is_held_by_a_radar(best) or self._disappointments():
+        """Runs the published method, unless a radar holds the best route, that is as short as the
+        roadmap promised, and the ranges vary with bearing. Its polygons are then too wide."""
+        best, is_round = self._attempts.best, self._scales.dimmest > tuning.ROUND_RANGES
+        is_held = best and self._attempts.is_held_by_a_radar(best)
+        if is_round or not is_held or self._disappointments():
             self._attempts.try_published()
 
     def heading_matters(self) -> bool:
@@ -150,9 +151,9 @@ class Exploration:
 
     def _explore_lattice(self) -> None:
         """Along the first guesses that disappointed, if the fault may be that the roadmap knows
-        nothing of heading. A search without a route gets one, whatever it has spent."""
+        nothing of heading. Without a route it is searched anyway, if there is work to spare."""
         problem, attempts, guides = self._problem, self._attempts, self._disappointments()
-        if attempts.best:
+        if attempts.best or (guides and attempts.work_used >= 1):
             guides = [draft for draft in guides if self._heading_matters_on(draft)]
         elif not guides and self._scales.dimmest < 1:
             guides = [problem.direct]

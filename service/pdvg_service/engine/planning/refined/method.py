@@ -19,6 +19,8 @@ def plan_refined(problem: Problem) -> tuple[Trial, tuple[Region, ...]]:
     with attempts.within_work_limits():
         if _search(attempts) and not attempts.exhausted:
             _search_backwards(attempts)
+    if attempts.past_limit:  # The search may have been cut short before it came to this.
+        attempts.try_published()
     polygons = _radar_polygons(problem, attempts.best)
     if attempts.best:
         return attempts.best, polygons

@@ -35,12 +35,12 @@ SLIGHT_CIRCLING = 0.985
 """The second of those scales is tried only if circling a radar can come nearer than this."""
 WIDE_SCALE = 1.5
 """The very last resort. It starts the optimiser on a valid route where the ranges are too short."""
-REFUSAL_WORK = 500
+REFUSAL_WORK = 420
 """Small trials (see `Judge.work`) after which a search that has no route gives up. That is about
 half of the time allowed for a refusal, and the last attempt may run over. Once half of it is spent,
 each roadmap gets one attempt, so that all have a turn."""
-LEAST_ATTEMPTS = 4
-"""A large problem gets this many, whatever they cost."""
+LEAST_ATTEMPTS = 3
+"""A large problem gets this many first guesses, whatever they cost."""
 DIMMEST_SCALE = 0.9
 """The last scale is this share of the dimmest bearing's range, since a bank may dim it further."""
 DRIFT_PASSES = ((1.3, 3e-4), (3.0, 3e-3))
@@ -52,6 +52,8 @@ NEAR_MISS = 0.035
 MUCH_SHORTER = 0.06
 """A path that is this share shorter than all before it in its class is a new way. Shrunken ranges
 alone seldom take off so much."""
+ROUND_RANGES = 0.98
+"""A polygon can fit a radar closely if its shortest range is over this share of its longest."""
 PRESSING_RISK = 0.9
 """A radar holds a route in if its peak risk is over this share of the limit."""
 PINCH_RANGE, PINCH_METRES = 1e-3, 1.0
@@ -117,7 +119,7 @@ DISAPPOINTMENT = 3e-3
 """A first guess has disappointed if the best route is this share longer than it was."""
 STRONG_LOBES = 0.6
 """Heading matters if the dimmest bearing has under this share of the range of the brightest."""
-ASYMMETRY = 0.03
+ASYMMETRY = 0.015
 """The mean share by which the ranges may differ fore and aft, in a problem that is symmetric."""
 SHARP_TURN, FELT_SETBACK = 1.0, 2e-3
 """It also matters if a corner does not fit, or if one is sharper than this many radians and a
@@ -129,8 +131,6 @@ LATTICE_EXCESS = 0.08
 
 FARTHEST_MISS = 0.3
 """The share of the range within which a bank or a spike may be all that a failure is due to."""
-TRELLIS_DISAPPOINTMENT = 6e-3
-"""A valid route gets new corners too, if it is this share longer than its first guess was."""
 TRELLIS_GAIN = 0.02
 """The share of a route's length that new corners may be hoped to save."""
 TRELLIS_EXCESS = 3e-3
@@ -157,6 +157,8 @@ CORNER_COST = 1e-3
 EXCESS_PRICE, MENDABLE_EXCESS = 1.0, 0.01
 """The metres of route that a metre inside a range costs at one gate, and the excess at which that
 price has doubled. The optimiser can be trusted to mend so much."""
+BEAM = 0.5
+"""A path is dropped once it costs this much more than the cheapest, as an excess of 7% does."""
 SHARPEST_IN_BAND, KINK_SPAN = 0.7, 0.5
 """A band cannot follow a corner of so many radians, unless the course is much the same this far
 before it and after it."""

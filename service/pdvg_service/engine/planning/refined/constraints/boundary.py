@@ -68,12 +68,19 @@ def _leg_constraints(problem: Problem, trial: Trial) -> Constraints:
     obstacles, sides, stations = space.corners.points[corners], np.sign(aside), legs + fraction
 
     # A leg that touches or cuts an obstacle leaves it past the corners that face that way.
+    facing = (space.outward[corners] * right).sum(axis=1)
     feet = obstacles - aside[:, None] * right
-    touches = np.abs(aside) < tuning.TOUCHING * problem.standoff
-    cut = np.flatnonzero(touches | ~shapely.contains_xy(space.allowed, *feet.T))
-    if len(cut):
-        cut = cut[np.argsort(stations[cut])]
-        ways = -np.sign((space.outward[corners[cut]] * right[cut]).sum(axis=1))
+    is_cut = np.abs(aside) < tuning.TOUCHING * problem.standoff
+    is_cut |= ~shapely.contains_xy(space.allowed, *feet.T)
+    # The foot of a sharp corner that leans along the leg is outside it. Its bisector is not.
+    away = np.flatnonzero(~is_cut & (facing * aside > 0))
+    on_leg = obstacles[away] - (aside[away] / facing[away])[:, None] * space.outward[corners[away]]
+    is_abeam = ((on_leg - points[legs[away]]) * (on_leg - points[legs[away] + 1])).sum(axis=1) < 0
+    leaning = is_abeam & ~shapely.contains_xy(space.allowed, *on_leg.T)
+    is_cut[away[leaning]], feet[away[leaning]] = True, on_leg[leaning]
+    if is_cut.any():
+        cut = np.flatnonzero(is_cut)[np.argsort(stations[is_cut])]
+        ways = -np.sign(facing[cut])
         sides[cut] = _shorter_ways_out(space.allowed, legs[cut], feet[cut], ways, aside[cut])
 
     # A shifting leg meets the nearest corner first, and a swinging one that at the least angle from

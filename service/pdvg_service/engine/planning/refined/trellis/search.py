@@ -114,6 +114,7 @@ class Trellis:
         sector = np.rint(headings.imag / tuning.SECTOR).astype(np.int64) + tuning.SECTORS // 2
         possible = (lane >= 0) & (lane < tuning.TRELLIS_LANES) & (lengths > 0)
         possible &= (sector >= 0) & (sector < tuning.SECTORS)
+        possible &= costs < costs.min() + tuning.BEAM * scale
         possible[:, 1:] &= ranges.setbacks[1:] <= paths.room[:, None]
         costs += lengths
         # A path that is further across its lane in the way it is heading has that much less to go.
