@@ -10,7 +10,11 @@ from pdvg_service.engine.types.scenario import Aircraft
 def turn_limits(aircraft: Aircraft) -> tuple[float, float]:
     """The curvature and its rate for a turn on any course, at the aircraft's own airspeed."""
     gain = 1 + aircraft.wind.speed / aircraft.speed
-    return float(aircraft.max_curvature / gain**2), float(aircraft.max_curvature_rate / gain**3)
+    # Products round alike here and in `limits_at`, so a plan is flown again to the last bit.
+    square = gain * gain
+    return float(aircraft.max_curvature / square), float(
+        aircraft.max_curvature_rate / (square * gain)
+    )
 
 
 def limits_at(aircraft: Aircraft, airspeeds: Floats, gains: Floats | float = 1.0) -> Floats:
@@ -23,7 +27,8 @@ def limits_at(aircraft: Aircraft, airspeeds: Floats, gains: Floats | float = 1.0
     slowing = aircraft.speed / airspeeds
     curvature = aircraft.max_curvature * slowing ** (2 if aircraft.limited_by_bank else 0)
     rate = aircraft.max_curvature_rate * slowing ** (3 if aircraft.limited_by_roll_rate else 0)
-    return np.column_stack([curvature / gains**2, rate / gains**3])
+    squares = gains * gains
+    return np.column_stack([curvature / squares, rate / (squares * gains)])
 
 
 def least_gains(wind_speed: float, airspeeds: Floats, off_downwind: Floats) -> Floats:
