@@ -187,7 +187,15 @@ def plan_command(**variables: str) -> None:
     subprocess.run(command, check=True, capture_output=True, env=clean_environment(**variables))
 
 
-def measure(effort: float, *, with_first_run: bool) -> None:
+def image_rows(effort: float) -> None:
+    from benchmarks.image_kernels import times_native
+
+    for index, (level, ratio) in enumerate(times_native(math.ceil(100 * effort))):
+        which = "those for a lesser processor" if index else "the image's kernels"
+        report(f"{which}, `{level}`", f"{ratio:.2f} times the native ones")
+
+
+def measure(effort: float, *, with_compiling: bool) -> None:
     from pdvg_service.engine.warm_up import warm_up
     from pdvg_service.server.container import compiling_processes
 
@@ -209,16 +217,17 @@ def measure(effort: float, *, with_first_run: bool) -> None:
         share = pool.submit(share_with_the_lock, 4 * effort).result()
     report("the share of an evaluation that holds the interpreter lock", f"{share:.0%}")
     bench.row("`pdvg plan`, whole process", plan_command, 5)
-    if with_first_run:
+    if with_compiling:
         with tempfile.TemporaryDirectory() as empty:
             seconds = seconds_of(partial(plan_command, PDVG_CACHE_DIR=empty))
         bench.report_time("the first `pdvg plan` after an install", seconds)
+        image_rows(effort)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--quick", action="store_true", help="a tenth of the repeats, and no first `pdvg plan`"
+        "--quick", action="store_true", help="a tenth of the repeats, and no rows that compile"
     )
     parser.add_argument(
         "--image", action="store_true", help="only the image's kernels against native ones"
@@ -226,13 +235,10 @@ def main() -> None:
     options = parser.parse_args()
     effort = 0.1 if options.quick else 1.0
     if options.image:
-        from benchmarks.image_kernels import times_native
-
-        print("| the image's kernels | time of an evaluation |\n|---|---|")
-        for level, ratio in times_native(math.ceil(100 * effort)):
-            report(f"`{level}`", f"{ratio:.2f} times that with native ones")
+        print("| call | measured |\n|---|---|")
+        image_rows(effort)
     else:
-        measure(effort, with_first_run=not options.quick)
+        measure(effort, with_compiling=not options.quick)
 
 
 if __name__ == "__main__":
