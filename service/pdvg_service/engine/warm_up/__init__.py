@@ -31,7 +31,7 @@ class Part(Enum):
     OCCASIONAL = (("tracking_and_imu_signals", "noisy_track"), 5)
     """Quick ones that few calls need, as are the next."""
     OCCASIONAL_PLANNING = (("drift_and_zones", "lattice", "nulls", "horizons"), 7)
-    PLANNING = (("planning", "roadmap"), 9)
+    PLANNING = (("planning", "risk_gradients", "roadmap"), 9)
 
     def __init__(self, exercises: tuple[str, ...], kernels: int) -> None:
         self.exercises, self.kernels = exercises, kernels

@@ -22,6 +22,7 @@ from pdvg_service.engine.planning import plan
 from pdvg_service.engine.planning.detection_range import detection_ranges
 from pdvg_service.engine.planning.problem import Problem
 from pdvg_service.engine.planning.refined.attempts import Attempts
+from pdvg_service.engine.planning.refined.constraints.risk_gradient import linearised_peaks
 from pdvg_service.engine.planning.refined.exploration import Exploration
 from pdvg_service.engine.planning.shadows import shallowest_in_spans
 from pdvg_service.engine.trajectory import Flight, fly
@@ -87,6 +88,13 @@ def evaluation() -> None:
 
 def roadmap() -> None:
     Exploration(Attempts(Problem(_USUAL, _TASK, Control(), None))).run()
+
+
+def risk_gradients() -> None:
+    """Of no peaks. It is quickest in the process that has compiled a radar's view for `roadmap`."""
+    no_peaks = np.zeros(0, dtype=np.int64), np.zeros(0, SNAPSHOT)
+    exposure, motion = exposure_of(_SCENARIO), _flight().motion
+    linearised_peaks(exposure, 0.1, motion, _ROUTE.waypoints, (0.01, 1e-3), *no_peaks)
 
 
 def planning() -> None:
