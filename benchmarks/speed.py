@@ -11,7 +11,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
-from statistics import median
+from statistics import mean, median
 from typing import Any
 
 import pdvg
@@ -45,8 +45,12 @@ class Bench:
         self.client, self.effort = client, effort
         each_second = pdvg.Sampling(interval_s=1, include_imu=True)
         flight = client.evaluate_path(SCENARIO, ROUTE, sampling=each_second)
-        baseline = Baseline(Navigation(TACTICAL_IMU), flight)
-        self.b = median(baseline.seconds() for _ in range(self.count(5)))
+        self._baseline = Baseline(Navigation(TACTICAL_IMU), flight)
+        self.baselines = [self._baseline.seconds()]
+        """Each timing of B so far. A shared machine's pace drifts, so there is one between rows."""
+
+    def time_baseline(self) -> None:
+        self.baselines.append(self._baseline.seconds())
 
     def count(self, repeats: int) -> int:
         return math.ceil(self.effort * repeats)
@@ -62,10 +66,12 @@ class Bench:
         return median(seconds_of(call) / seconds_of(other) for _ in range(self.count(repeats)))
 
     def report_time(self, what: str, seconds: float) -> None:
-        if seconds < self.b / 2:
-            report(what, f"{1e3 * seconds:.1f} ms, B / {self.b / seconds:.1f}")
+        self.time_baseline()
+        b = mean(self.baselines[-2:])
+        if seconds < b / 2:
+            report(what, f"{1e3 * seconds:.1f} ms, B / {b / seconds:.1f}")
         else:
-            report(what, f"{seconds:.2f} s, {seconds / self.b:.2f} B")
+            report(what, f"{seconds:.2f} s, {seconds / b:.2f} B")
 
     def row(self, what: str, call: Call, repeats: int) -> None:
         self.report_time(what, self.timed(call, repeats))
@@ -202,7 +208,7 @@ def measure(effort: float, *, with_compiling: bool) -> None:
     warm_up(processes=compiling_processes())  # A server that compiles has a larger peak of memory.
     with ServerProcess() as server, pdvg.Client(server.address) as client:
         bench = Bench(client, effort)
-        print(f"B = {bench.b:.3f} s\n\n| call | measured |\n|---|---|")
+        print("| call | measured |\n|---|---|")
         routes = cases.unlike_routes(client, 100)
         bench.evaluations(routes)
         bench.budgets()
@@ -216,12 +222,15 @@ def measure(effort: float, *, with_compiling: bool) -> None:
     with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
         share = pool.submit(share_with_the_lock, 4 * effort).result()
     report("the share of an evaluation that holds the interpreter lock", f"{share:.0%}")
+    bench.time_baseline()
     bench.row("`pdvg plan`, whole process", plan_command, 5)
     if with_compiling:
         with tempfile.TemporaryDirectory() as empty:
             seconds = seconds_of(partial(plan_command, PDVG_CACHE_DIR=empty))
         bench.report_time("the first `pdvg plan` after an install", seconds)
         image_rows(effort)
+    every = bench.baselines
+    print(f"\nB = {median(every):.2f} s, from {min(every):.2f} to {max(every):.2f} s")
 
 
 def main() -> None:
