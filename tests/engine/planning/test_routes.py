@@ -75,9 +75,11 @@ def test_the_corridor_stays_open_to_the_industrial_imu_in_16_waypoints():
 
 
 def test_a_usual_plan_takes_few_iterations():
-    control = Control()
-    planned(*example("corridor-tactical"), control=control)
-    assert control.planner_iterations <= 8
+    """Beyond those of the published method, which it runs too."""
+    refined, published = Control(), Control()
+    planned(*example("corridor-tactical"), control=refined)
+    planned(*example("corridor-tactical"), PDVG, control=published)
+    assert 0 < refined.planner_iterations - published.planner_iterations <= 8
 
 
 @pytest.mark.parametrize("seed", [*range(12), 7204])

@@ -51,7 +51,8 @@ class Exploration:
 
     def _fall_back_on_published(self) -> None:
         """Runs the published method, unless a radar holds the best route, that is as short as the
-        roadmap promised, and the ranges vary with bearing. Its polygons are then too wide."""
+        roadmap promised, and the ranges vary with bearing. Its polygons are then too wide,
+        and it is left until last."""
         best, is_round = self._attempts.best, self._scales.dimmest > tuning.ROUND_RANGES
         is_held = best and self._attempts.is_held_by_a_radar(best)
         if is_round or not is_held or self._disappointments():

@@ -19,7 +19,8 @@ def plan_refined(problem: Problem) -> tuple[Trial, tuple[Region, ...]]:
     with attempts.within_work_limits():
         if _search(attempts) and not attempts.exhausted:
             _search_backwards(attempts)
-    if attempts.past_limit:  # The search may have been cut short before it came to this.
+    # It is promised that the plan is no longer than the published method's. One leg cannot be.
+    if not (attempts.best and len(attempts.best.draft.points) == 2):
         attempts.try_published()
     polygons = _radar_polygons(problem, attempts.best)
     if attempts.best:
@@ -46,10 +47,7 @@ def _search(attempts: Attempts) -> bool:
             direct = problem.courses.joined(direct, problem.free_space)
         attempts.keep(problem.submit(problem.fly(direct)))
     direct_will_do = attempts.best and len(attempts.best.draft.points) == len(problem.stops)
-    if direct_will_do and len(problem.stops) == 2:
-        return False
     if direct_will_do:
-        attempts.try_published()
         return False
     exploration = Exploration(attempts)
     exploration.run()
