@@ -219,3 +219,27 @@ def test_large_reservations_leave_room_for_small_ones():
             assert budget.reserved_bytes == room // 2 + room // 3 + 20 * MIB
     small.grow(MIB)  # As a worker may, after its call has ended.
     assert budget.reserved_bytes == 0
+
+
+ROOM_FOR_A_COPY = """
+import resource
+from pdvg_service.server import heap
+
+def faults_in_a_copy():
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+    kept.append(bytearray(message))
+    return resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before
+
+heap.keep_freed_memory()
+message, kept = b"x" * 2**26, []
+fresh = faults_in_a_copy()
+heap.make_room_for_a_copy(len(message))
+print(fresh, faults_in_a_copy())
+"""
+
+
+@pytest.mark.skipif(not heap.allocated_bytes(), reason="needs the GNU C library")
+def test_a_copy_that_was_made_room_for_meets_no_fresh_memory():
+    output = subprocess.check_output([sys.executable, "-c", ROOM_FOR_A_COPY], text=True)
+    fresh, prepared = map(int, output.split())
+    assert prepared < fresh / 4

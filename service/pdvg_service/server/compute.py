@@ -8,7 +8,7 @@ from functools import partial
 from pdvg._headers import CONFIRM_KEY, PATIENCE_KEY
 from pdvg_service.api.routes import RoutesJob, RouteTally
 from pdvg_service.engine.types.control import Control
-from pdvg_service.server import planner, wire
+from pdvg_service.server import heap, planner, wire
 from pdvg_service.server.admission import Admission, Task
 from pdvg_service.server.calls import Call, Method
 from pdvg_service.server.exchange import Exchange
@@ -44,6 +44,7 @@ class Compute:
                 for index, message in enumerate(messages):
                     if index == 0 and _wants_confirmation(rpc, exchange):
                         exchange.send(b"")
+                    heap.make_room_for_a_copy(len(message))
                     exchange.send(message)
                     unsent.shrink(_COPIES_WHILE_SENT * len(message))
 

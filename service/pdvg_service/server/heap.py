@@ -14,6 +14,9 @@ from typing import Any
 _M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
 """The numbers of `mallopt`'s settings."""
 _NEVER = -1
+_LARGE_COPY_BYTES = 8 * 2**20
+"""A smaller copy is quick in any memory. A block made for a larger one has this much to spare, as
+other threads may take a little of it first."""
 
 
 class _Totals(ctypes.Structure):
@@ -38,6 +41,15 @@ def keep_freed_memory() -> None:
         set_option(_M_ARENA_MAX, 1)
         set_option(_M_MMAP_MAX, 0)
         set_option(_M_TRIM_THRESHOLD, _NEVER)
+
+
+def make_room_for_a_copy(size: int) -> None:
+    """Leaves a free block of this size in memory that has been used, for the next large allocation
+    to take. Fresh memory is touched here without the GIL, and not by gRPC with it."""
+    if size >= _LARGE_COPY_BYTES and _function("mallinfo2"):
+        import numpy as np  # Importing this file must not start BLAS's threads.
+
+        np.empty(size + _LARGE_COPY_BYTES, np.uint8)[:: mmap.PAGESIZE] = 0
 
 
 def return_free_memory() -> None:
