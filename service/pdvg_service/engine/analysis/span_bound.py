@@ -34,7 +34,7 @@ EXTENT = record_type(
 Extent = Any
 """One record of type EXTENT."""
 
-_VARIANCE_ALLOWANCE = 2.0
+VARIANCE_ALLOWANCE = 2.0
 """How many times its highest snapshot a total variance may reach within a span. A span holds no
 update that raises it, and a positive parabola is never over 5/4 of the highest of three samples."""
 
@@ -112,7 +112,7 @@ def _sigma_over(span: Records, block: int) -> tuple[float, float]:
     for i in range(3):
         variance = abs(trace(matrix_at(span[i].covariance, block, block)))
         least, most = min(least, variance), max(most, variance)
-    return math.sqrt(_VARIANCE_ALLOWANCE) * math.sqrt(most), math.sqrt(most) - math.sqrt(least)
+    return math.sqrt(VARIANCE_ALLOWANCE) * math.sqrt(most), math.sqrt(most) - math.sqrt(least)
 
 
 @inner

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from pdvg_service.engine.airspace.edges import Point
+from pdvg_service.engine.analysis.span_bound import VARIANCE_ALLOWANCE
 from pdvg_service.engine.compiled.jit import inner
 from pdvg_service.engine.compiled.lookup import cell_of
 from pdvg_service.engine.compiled.vectors import (
@@ -17,10 +18,6 @@ from pdvg_service.engine.compiled.vectors import (
 )
 from pdvg_service.engine.filter.snapshot import Snapshot, position_covariance
 from pdvg_service.engine.trajectory.motion import Motion, position_at
-
-_VARIANCE_ALLOWANCE = 2.0
-"""How many times its highest snapshot a total variance may reach within a span. A span holds no
-update that raises it, and a positive parabola is never over 5/4 of the highest of three samples."""
 
 
 class Rule(NamedTuple):
@@ -75,7 +72,7 @@ def place_of(motion: Motion, snapshot: Snapshot) -> Place:
 @inner
 def most_needed(rule: Rule, total_variance: float) -> float:
     """Within a span, from the highest trace of the position covariance at its snapshots."""
-    return rule.margin + rule.multiple * math.sqrt(_VARIANCE_ALLOWANCE * max(total_variance, 0.0))
+    return rule.margin + rule.multiple * math.sqrt(VARIANCE_ALLOWANCE * max(total_variance, 0.0))
 
 
 @inner
