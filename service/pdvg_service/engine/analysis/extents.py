@@ -1,4 +1,6 @@
-"""Measures a block's spans for the searches, one by one and in batches."""
+"""The extents of a block's spans: how far the aircraft moves and turns in each, and how large its
+errors are. `span_bound` makes a ceiling on the risk from one of these.
+"""
 
 import math
 from typing import NamedTuple
@@ -12,7 +14,7 @@ from pdvg_service.engine.trajectory.motion import Motion
 from pdvg_service.engine.types.arrays import Records
 
 _BATCH = 12
-"""So many spans get one look together before each gets its own, which is all for a far radar."""
+"""Consecutive spans that also share one extent. Its ceiling rules out a far radar for them all."""
 
 
 class Extents(NamedTuple):
@@ -22,7 +24,7 @@ class Extents(NamedTuple):
     of_batches: Records
 
 
-class Surveyor:
+class ExtentCache:
     """Keeps the extents of the last block, so that the searches along one flight share them."""
 
     def __init__(self, motion: Motion) -> None:

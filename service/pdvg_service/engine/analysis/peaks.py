@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdvg_service.engine.analysis.extents import Extents, Surveyor, spans_of_batch
+from pdvg_service.engine.analysis.extents import ExtentCache, Extents, spans_of_batch
 from pdvg_service.engine.analysis.risk import NONLINEAR, Exposure, risk_of, risk_sigma
 from pdvg_service.engine.analysis.shadow import is_hidden, shadow_range
 from pdvg_service.engine.analysis.span_bound import (
@@ -129,10 +129,10 @@ class PeakSearch:
         nav: Filter,
         control: Control,
         max_work: int = MAX_WORK,
-        surveyor: Surveyor | None = None,
+        extent_cache: ExtentCache | None = None,
     ) -> None:
-        """`surveyor` may be that of another search along the same flight."""
-        self._surveyor = surveyor or Surveyor(nav.motion)
+        """`extent_cache` may be that of another search along the same flight."""
+        self._extent_cache = extent_cache or ExtentCache(nav.motion)
         self.exposure, self._nav, self._control = exposure, nav, control
         join = _NONLINEAR_JOIN if exposure.measure == NONLINEAR else EDGE_TIME
         self._workspace = _Workspace(
@@ -174,7 +174,7 @@ class PeakSearch:
     def beside(self, max_work: int, measure: int) -> "PeakSearch":
         """Another search along the same flight, perhaps by another measure."""
         exposure = self.exposure._replace(measure=measure)
-        return PeakSearch(exposure, self._nav, self._control, max_work, self._surveyor)
+        return PeakSearch(exposure, self._nav, self._control, max_work, self._extent_cache)
 
     def stretches(self) -> list[Stretch]:
         return stretches_in(self._workspace.log)
@@ -182,7 +182,7 @@ class PeakSearch:
     def _run(self, goal: _Goal, block: SpanBlock) -> None:
         workspace = self._workspace
         with self._control.stage("peaks"):
-            extents = self._surveyor.extents_of(block)
+            extents = self._extent_cache.extents_of(block)
             _search_block(self.exposure, self._nav, block, goal, workspace, extents)
         work, risk_sum = workspace.progress.item()
         require_finite("The risk", risk_sum, earlier=block.snapshots["covariance"])
