@@ -7,7 +7,7 @@ import pytest
 
 from pdvg_service.engine.airspace.volumes import Volumes
 from pdvg_service.engine.analysis.evaluation import Evaluator, evaluate
-from pdvg_service.engine.analysis.peaks import EDGE_TIME
+from pdvg_service.engine.analysis.halving import EDGE_TIME
 from pdvg_service.engine.analysis.risk import detections
 from pdvg_service.engine.analysis.span_bound import EXTENT, join_extents, measure_extent, outlook_of
 from pdvg_service.engine.analysis.view import view

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pdvg_service.engine.analysis.span_shape import crossing_of, highest_at_a_crest, risk_range
+from pdvg_service.engine.analysis.span_shape import crests_of_halves, ranges_of_halves, risk_range
 
 VOLTAGE_THRESHOLD = 4.5
 TIMES = np.linspace(-1, 1, 2001)
@@ -11,6 +11,10 @@ TIMES = np.linspace(-1, 1, 2001)
 
 def samples_of(risks):
     return tuple(risks[[0, len(TIMES) // 2, -1]])
+
+
+def halves_of(risks):
+    return risks[TIMES <= 0], risks[TIMES >= 0]
 
 
 def crest(time, rise, fall):
@@ -22,20 +26,30 @@ def crest(time, rise, fall):
 def test_a_crest_just_inside_the_end_of_a_span_is_allowed_for(direction):
     samples = samples_of(crest(0.98, rise=0.01, fall=0.05)[::direction])
     assert risk_range(samples, 0.0, VOLTAGE_THRESHOLD)[1] < 0.1, "curvature alone misses this one"
-    assert 0.1 <= highest_at_a_crest(samples) == pytest.approx(0.1 * np.exp(0.01 * 0.02))
+    assert (
+        0.1 <= crests_of_halves(samples)[direction > 0] == pytest.approx(0.1 * np.exp(0.01 * 0.02))
+    )
 
 
-def test_no_concave_curve_passes_the_highest_at_a_crest():
+def test_no_concave_curve_passes_the_crest_of_either_half():
     random = np.random.default_rng(0)
     for _ in range(200):
         risks = crest(random.uniform(-1, 1), *10 ** random.uniform(-3, 0, 2))
         risks *= np.exp(-random.choice([0, 0.1]) * (TIMES - random.uniform(-1, 1)) ** 2)
-        assert risks.max() <= highest_at_a_crest(samples_of(risks)) * (1 + 1e-12)
+        for half, highest in zip(
+            halves_of(risks), crests_of_halves(samples_of(risks)), strict=True
+        ):
+            assert half.max() <= highest * (1 + 1e-12)
 
 
-def test_the_guess_at_a_crossing_is_exact_for_a_parabola():
-    rng = np.random.default_rng(0)
-    for crossing, other in zip(rng.uniform(-1, 1, 200), rng.uniform(1.01, 50, 200), strict=True):
-        roots = crossing, other * rng.choice([-1, 1])
-        risks = 0.1 + rng.normal(0, 1e-3) * np.polyval(np.poly(roots), [-1.0, 0.0, 1.0])
-        assert crossing_of(tuple(risks), 0.1) == pytest.approx(crossing, abs=1e-9)
+def test_no_smooth_curve_leaves_the_range_of_either_half():
+    """ln(risk) is a cubic, whose third derivative is within that of a span that is just short."""
+    random = np.random.default_rng(0)
+    for _ in range(500):
+        slope, bend = random.normal(size=2) * 10 ** random.uniform(-4, -1, 2)
+        third = random.uniform(-0.1, 0.1)
+        risks = 0.1 * np.exp(slope * TIMES + bend * TIMES**2 / 2 + third * TIMES**3 / 6)
+        ranges = ranges_of_halves(samples_of(risks), 1.0, VOLTAGE_THRESHOLD)
+        for half, (lowest, highest) in zip(halves_of(risks), ranges, strict=True):
+            assert lowest <= half.min()
+            assert half.max() <= highest

@@ -102,8 +102,7 @@ class Evaluator:
         done = 0
         for block in span_blocks(nav, self.navigator.initial, control):
             known, known_in_turns = search.peaks["risk"].copy(), in_turns.peaks["risk"].copy()
-            search.add(block)
-            in_turns.add(block)
+            in_turns.add(block, search.add(block))
             if clearance:
                 clearance.add(block)
             if with_warnings:

@@ -20,6 +20,9 @@ from pdvg_service.engine.models.cross_sections.interface import MAX_LOG_STEP, Di
 from pdvg_service.engine.models.detector import max_elasticity
 from pdvg_service.engine.models.radar import MIN_COS_ELEVATION
 
+Range = tuple[float, float]
+"""The lowest and the highest."""
+
 _THIRD_DIFFERENCE = 1 / 64
 """The most that one cause may add to |(ln S)'''| h³ in a span that counts as short. A parabola
 through three samples errs by at most 1 / (9 √3) of that, so it follows S to 0.1%."""
@@ -72,8 +75,8 @@ def coarseness(
 
 
 @inner
-def risk_range(risks: Vector, coarse: float, voltage_threshold: float) -> tuple[float, float]:
-    """The lowest and highest risk in a span whose `coarseness` is at most 1.
+def ranges_of_halves(risks: Vector, coarse: float, voltage_threshold: float) -> tuple[Range, Range]:
+    """The lowest and highest risk in each half of a span whose `coarseness` is at most 1.
 
     Where f' is 0, f''' is (ln S)''' times d ln P_D / d ln S.
     """
@@ -83,31 +86,28 @@ def risk_range(risks: Vector, coarse: float, voltage_threshold: float) -> tuple[
     bend = _CURVATURE_ALLOWANCE * abs(late_rise - early_rise) + third
     early, late = _overshoot(bend, early_rise), _overshoot(bend, late_rise)
     return (
-        min(min(first, middle) / early, min(middle, last) / late),
-        max(max(first, middle) * early, max(middle, last) * late),
+        (min(first, middle) / early, max(first, middle) * early),
+        (min(middle, last) / late, max(middle, last) * late),
     )
 
 
 @inner
-def highest_at_a_crest(risks: Vector) -> float:
-    """The highest risk in a span if f is concave, however sharply.
-
-    The slope of a table turns a corner at the edge of each cell, and so does σ_lnS. Such a crest
-    can lie so near the end of a span that D hardly shows it, and no bound on f'' holds there. But
-    a concave f lies under the continuation of the chord across each half-span.
-    """
-    first, middle, last = risks
-    return middle * middle / min(first, middle, last)
+def risk_range(risks: Vector, coarse: float, voltage_threshold: float) -> Range:
+    """The same for the whole span."""
+    early, late = ranges_of_halves(risks, coarse, voltage_threshold)
+    return min(early[0], late[0]), max(early[1], late[1])
 
 
 @inner
-def crossing_of(risks: Vector, level: float) -> float:
-    """Where the parabola through three risks meets a level that lies between the first and the
-    last, in half-spans from the middle. It is only a guess at where the risk does."""
+def crests_of_halves(risks: Vector) -> tuple[float, float]:
+    """The highest risk in each half of a span if f is concave, however sharply.
+
+    The slope of a table turns a corner at the edge of each cell, and so does σ_lnS. Such a crest
+    can lie so near the end of a span that D hardly shows it, and no bound on f'' holds there. But
+    in each half a concave f lies under the continuation of the chord across the other half.
+    """
     first, middle, last = risks
-    slope, bend, excess = (last - first) / 2, (first + last) / 2 - middle, middle - level
-    root = math.sqrt(max(slope**2 - 4 * bend * excess, 0.0))
-    return -2 * excess / (slope + math.copysign(root, slope))
+    return middle * middle / min(middle, last), middle * middle / min(first, middle)
 
 
 @inner

@@ -7,6 +7,8 @@ from pdvg_service.engine.types.arrays import Floats
 
 Vector = tuple[float, float, float]
 Matrix = tuple[Vector, Vector, Vector]
+Phasor = tuple[float, float]
+"""The cosine and the sine of an angle."""
 
 ZERO: Vector = (0.0, 0.0, 0.0)
 ZERO_MATRIX: Matrix = (ZERO, ZERO, ZERO)
@@ -14,11 +16,20 @@ IDENTITY: Matrix = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
 
 @inner
+def phasor(angle: float) -> Phasor:
+    return math.cos(angle), math.sin(angle)
+
+
+@inner
 def body_to_ned(roll: float, pitch: float, yaw: float) -> Matrix:
     """T = Rz(yaw) Ry(pitch) Rx(roll), by rows."""
-    sr, cr = math.sin(roll), math.cos(roll)
-    sp, cp = math.sin(pitch), math.cos(pitch)
-    sy, cy = math.sin(yaw), math.cos(yaw)
+    return rotation_by(phasor(roll), phasor(pitch), phasor(yaw))
+
+
+@inner
+def rotation_by(roll: Phasor, pitch: Phasor, yaw: Phasor) -> Matrix:
+    """The same, for a caller who has the cosines and sines already."""
+    (cr, sr), (cp, sp), (cy, sy) = roll, pitch, yaw
     return (
         (cp * cy, sr * sp * cy - cr * sy, cr * sp * cy + sr * sy),
         (cp * sy, sr * sp * sy + cr * cy, cr * sp * sy - sr * cy),
@@ -120,4 +131,6 @@ def times_transpose(a: Matrix, b: Matrix) -> Matrix:
 @inner
 def wrap(angle: float) -> float:
     """The same direction, in [-π, π)."""
+    if -math.pi <= angle < math.pi:
+        return angle
     return (angle + math.pi) % (2 * math.pi) - math.pi

@@ -54,16 +54,22 @@ def to_ned_of(snapshot: Snapshot) -> Matrix:
 @inner
 def set_pose(snapshot: Snapshot, position: Vector, attitude: Vector) -> None:
     """On the flat earth."""
-    set_pose_at(snapshot, position, attitude, Place(position, IDENTITY), False)
+    to_ned = body_to_ned(attitude[0], attitude[1], attitude[2])
+    set_pose_at(snapshot, position, attitude, to_ned, Place(position, IDENTITY), False)
 
 
 @inner
 def set_pose_at(
-    snapshot: Snapshot, position: Vector, attitude: Vector, place: Place, is_round: bool
+    snapshot: Snapshot,
+    position: Vector,
+    attitude: Vector,
+    to_ned: Matrix,
+    place: Place,
+    is_round: bool,
 ) -> None:
     set_entries(snapshot.position, position)
     set_entries(snapshot.attitude, attitude)
-    set_block(snapshot.to_ned, 0, 0, body_to_ned(attitude[0], attitude[1], attitude[2]))
+    set_block(snapshot.to_ned, 0, 0, to_ned)
     snapshot.is_round = is_round
     set_entries(snapshot.earth_fixed, place.position)
     set_block(snapshot.to_earth, 0, 0, place.to_earth)

@@ -32,7 +32,7 @@ from pdvg_service.engine.filter.snapshot import (
 )
 from pdvg_service.engine.models.states import POSE_STATES
 from pdvg_service.engine.models.tracking import add_tracking, strays
-from pdvg_service.engine.trajectory.motion import attitude_at, kinematics_at, position_at
+from pdvg_service.engine.trajectory.motion import kinematics_at, position_at
 from pdvg_service.engine.trajectory.placement import is_round, place_at
 from pdvg_service.engine.types.arrays import Floats, Ints, Records
 from pdvg_service.engine.types.control import Control
@@ -126,21 +126,22 @@ def fill_snapshots(
 
 @inner
 def _record(nav: Filter, piece: int, time: float, covariance: Floats, snapshot: Snapshot) -> None:
-    position, attitude = position_at(nav.motion, piece, time), attitude_at(nav.motion, piece, time)
+    position, state = position_at(nav.motion, piece, time), kinematics_at(nav.motion, piece, time)
     snapshot.time = time
     place = place_at(nav.motion, time, position)
-    set_pose_at(snapshot, position, attitude, place, is_round(nav.motion))
+    set_pose_at(snapshot, position, state.attitude, state.to_ned, place, is_round(nav.motion))
     for i, row in enumerate(POSE_STATES):
         for k, column in enumerate(POSE_STATES):
             snapshot.covariance[i, k] = covariance[row, column]
     if strays(nav.tracking):
-        add_tracking(snapshot.covariance, nav.tracking, kinematics_at(nav.motion, piece, time))
+        add_tracking(snapshot.covariance, nav.tracking, state)
 
 
 @inner
-def is_of_cycles(nav: Filter, span: Records) -> bool:
-    """Such a span has two cycles or more, and divides cheaply only at its middle."""
-    return bool(0.0 < 1.5 * nav.schedule.cycle < span[2].time - span[0].time)
+def is_of_two_cycles(nav: Filter, span: Records) -> bool:
+    """Any longer span of cycles has halves that are spans of cycles too."""
+    cycle = nav.schedule.cycle
+    return bool(1.5 * cycle < span[2].time - span[0].time < 3 * cycle)
 
 
 @inner
@@ -149,6 +150,14 @@ def cross_part(
 ) -> float:
     """`_cross_span`, for a kernel that divides one of a block's spans into parts."""
     return call_at(block.crossing, (nav, covariance, start, limit, part))
+
+
+@inner
+def advance_part(
+    block: SpanBlock, nav: Filter, covariance: Floats, start: float, end: float, snapshot: Snapshot
+) -> float:
+    """`_advance_to`, for a kernel that reads a block."""
+    return call_at(block.advancing, (nav, covariance, start, end, snapshot))
 
 
 @inner
@@ -233,7 +242,7 @@ def _fill_snapshots(
         if not carry_on:
             time = block.starts[node]
             copy(block.covariances[node], covariance)
-        time = call_at(block.advancing, (nav, covariance, time, times[i], snapshots[i]))
+        time = advance_part(block, nav, covariance, time, times[i], snapshots[i])
         start = block.starts[node]
         if len(states):
             for m in range(nav.size):

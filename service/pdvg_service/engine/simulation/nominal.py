@@ -36,7 +36,7 @@ from pdvg_service.engine.filter.navigator import Filter, Navigator
 from pdvg_service.engine.filter.workload import count_steps
 from pdvg_service.engine.models.states import POSITION
 from pdvg_service.engine.simulation.noise import ERROR_LAW, fill_error_law
-from pdvg_service.engine.trajectory.motion import Motion, attitude_at
+from pdvg_service.engine.trajectory.motion import Motion, kinematics_at
 from pdvg_service.engine.trajectory.placement import kinematics_on_earth
 from pdvg_service.engine.types.arrays import Bools, Floats, Ints, Records, record_type
 
@@ -208,13 +208,13 @@ def _parts(noise: Floats, covariance: Floats) -> int:
 @inner
 def _fill_increments(motion: Motion, step: NominalStep, end: float) -> None:
     start, length, piece = step.start, step.length, step.piece
-    opening = from_euler(attitude_at(motion, piece, start))
+    opening = from_euler(kinematics_at(motion, piece, start).attitude)
     halfway = kinematics_on_earth(motion, piece, start + length / 2)
     middle = from_euler(halfway.attitude)
     x, y, z = plus(halfway.earth.rotation, 1.0, halfway.earth.transport)
     level = from_rotation_vector(x * length / 2, y * length / 2, z * length / 2)
     set_entries(step.level_turn, inverse(level))
-    closing = from_euler(attitude_at(motion, cell_of(motion.times, end), end))
+    closing = from_euler(kinematics_at(motion, cell_of(motion.times, end), end).attitude)
     set_entries(step.first_turn, compose(inverse(opening), compose(level, middle)))
     set_entries(step.second_turn, compose(inverse(middle), compose(level, closing)))
     velocity, position = ZERO, ZERO

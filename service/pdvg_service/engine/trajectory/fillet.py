@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from pdvg_service.engine.compiled.jit import inner
+from pdvg_service.engine.compiled.vectors import Phasor, phasor
 from pdvg_service.engine.models.earth import GRAVITY
 
 STRAIGHT, ROLL_IN, ARC, ROLL_OUT = range(4)
@@ -39,9 +40,9 @@ def curve_point(curvature: float, rate: float, distance: float) -> tuple[float, 
     ahead, right, real, imaginary, n = 1.0, 0.0, 1.0, 0.0, 0
     while abs(real) + abs(imaginary) > 1e-17 and n < 40:
         n += 1
-        real, imaginary = -imaginary * angle / n, real * angle / n
-        ahead += real / (2 * n + 1)
-        right += imaginary / (2 * n + 1)
+        growth, weight = angle / n, 1 / (2 * n + 1)
+        real, imaginary = -imaginary * growth, real * growth
+        ahead, right = ahead + weight * real, right + weight * imaginary
     return distance * ahead, distance * right, angle
 
 
@@ -65,9 +66,17 @@ def _moved(
     north: float, east: float, yaw: float, step: tuple[float, float, float]
 ) -> tuple[float, float, float]:
     """North, east and yaw after a step that is given as `curve_point` gives it."""
-    ahead, right, angle = step
-    cos, sin = math.cos(yaw), math.sin(yaw)
-    return north + ahead * cos - right * sin, east + ahead * sin + right * cos, yaw + angle
+    north, east = displaced(north, east, phasor(yaw), step)
+    return north, east, yaw + step[2]
+
+
+@inner
+def displaced(
+    north: float, east: float, yaw: Phasor, step: tuple[float, float, float]
+) -> tuple[float, float]:
+    """The north and east of `_moved`."""
+    (cos, sin), (ahead, right, _) = yaw, step
+    return north + ahead * cos - right * sin, east + ahead * sin + right * cos
 
 
 @inner
@@ -115,4 +124,16 @@ def bearing_on(curve: Curve, distance: float) -> tuple[float, float]:
 @inner
 def bank_angle(speed: float, curvature: float) -> float:
     """The roll of a coordinated level turn: φ = atan(v² κ / g)."""
-    return math.atan(speed**2 * curvature / GRAVITY)
+    return math.atan(_tangent_of_bank(speed, curvature))
+
+
+@inner
+def bank_phasor(speed: float, curvature: float) -> Phasor:
+    tangent = _tangent_of_bank(speed, curvature)
+    cos = 1 / math.sqrt(1 + tangent**2)
+    return cos, tangent * cos
+
+
+@inner
+def _tangent_of_bank(speed: float, curvature: float) -> float:
+    return speed**2 * curvature / GRAVITY

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdvg_service.engine.compiled.jit import inner, kernel
-from pdvg_service.engine.compiled.vectors import wrap
+from pdvg_service.engine.compiled.vectors import phasor, set_entries, wrap
 from pdvg_service.engine.trajectory.fillet import (
     ROLL_IN,
     ROLL_OUT,
@@ -141,6 +141,8 @@ def _lay(motion: Motion, piece: int, curve: Curve) -> None:
     p.anchor_time = motion.times[piece + 1 if curve.start < 0.0 else piece]
     p.north, p.east, p.yaw = curve.north, curve.east, curve.yaw
     p.curvature, p.rate = curve.curvature, curve.rate
+    set_entries(p.yaw_phasor, phasor(curve.yaw))
+    set_entries(p.pitch_phasor, phasor(motion.pitch))
     peak = abs(curve.curvature) + abs(curve.rate) * length
     p.steady = peak == 0.0
     p.acceleration, p.jerk = speed**2 * peak, speed**3 * (abs(curve.rate) + peak**2)

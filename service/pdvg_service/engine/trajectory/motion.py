@@ -9,10 +9,16 @@ import numpy as np
 from pdvg_service.engine.compiled.jit import inner, kernel
 from pdvg_service.engine.compiled.lookup import cell_of
 from pdvg_service.engine.compiled.references import by_reference
-from pdvg_service.engine.compiled.vectors import Vector, apply, transpose
-from pdvg_service.engine.models.earth import GRAVITY
+from pdvg_service.engine.compiled.vectors import Vector, apply, phasor, rotation_by, transpose
+from pdvg_service.engine.models.earth import FLAT, GRAVITY
 from pdvg_service.engine.models.kinematics import Kinematics, kinematics_of
-from pdvg_service.engine.trajectory.fillet import bank_angle, bearing_on, pose_on
+from pdvg_service.engine.trajectory.fillet import (
+    bank_angle,
+    bank_phasor,
+    bearing_on,
+    curve_point,
+    displaced,
+)
 from pdvg_service.engine.types.arrays import Floats, Records, record_type
 
 PIECE = record_type(
@@ -28,6 +34,9 @@ PIECE = record_type(
     yaw=(),
     curvature=(),
     rate=(),  # Of curvature, per metre flown.
+    # The cosine and sine of that yaw, and of the pitch, which every pose on the piece needs.
+    yaw_phasor=(2,),
+    pitch_phasor=(2,),
 )
 
 STRIDE_ANGLE = 0.1
@@ -134,37 +143,36 @@ def position_at(motion: Motion, piece: int, time: float) -> Vector:
     if motion.sampled:
         return _values(motion.cubics[piece], POSITION_ROW, time - motion.times[piece])
     p = motion.pieces[piece]
-    north, east, _, _ = pose_on(p, motion.speed * (time - p.anchor_time))
+    step = curve_point(p.curvature, p.rate, motion.speed * (time - p.anchor_time))
+    north, east = displaced(p.north, p.east, (p.yaw_phasor[0], p.yaw_phasor[1]), step)
     return north, east, motion.down
 
 
 @inner
-def attitude_at(motion: Motion, piece: int, time: float) -> Vector:
-    """Roll, pitch and yaw."""
-    if motion.sampled:
-        return _values(motion.cubics[piece], ATTITUDE_ROW, time - motion.times[piece])
-    p = motion.pieces[piece]
-    yaw, curvature = bearing_on(p, motion.speed * (time - p.anchor_time))
-    return bank_angle(motion.speed, curvature), motion.pitch, yaw
-
-
-@inner
 def kinematics_at(motion: Motion, piece: int, time: float) -> Kinematics:
-    velocity, force = _velocity_and_force_at(motion, piece, time)
-    return kinematics_of(attitude_at(motion, piece, time), velocity, force)
+    """On the flat earth."""
+    if not motion.sampled:
+        return _level_kinematics(motion, piece, time)
+    cubics, t = motion.cubics[piece], time - motion.times[piece]
+    attitude, velocity = _values(cubics, ATTITUDE_ROW, t), _values(cubics, VELOCITY_ROW, t)
+    north, east, down = _slopes(cubics, VELOCITY_ROW, t)
+    return kinematics_of(attitude, velocity, (north, east, down - GRAVITY))
 
 
 @inner
-def _velocity_and_force_at(motion: Motion, piece: int, time: float) -> tuple[Vector, Vector]:
-    """Over the ground, and the specific force, both in NED."""
-    if motion.sampled:
-        cubics, t = motion.cubics[piece], time - motion.times[piece]
-        north, east, down = _slopes(cubics, VELOCITY_ROW, t)
-        return _values(cubics, VELOCITY_ROW, t), (north, east, down - GRAVITY)
+def _level_kinematics(motion: Motion, piece: int, time: float) -> Kinematics:
+    """The nose points along the track, and the bank is that of a coordinated turn."""
     p, speed = motion.pieces[piece], motion.speed
-    course, curvature = bearing_on(p, speed * (time - p.anchor_time))
-    cos, sin, lateral = math.cos(course), math.sin(course), speed**2 * curvature
-    return (speed * cos, speed * sin, 0.0), (-lateral * sin, lateral * cos, -GRAVITY)
+    yaw, curvature = bearing_on(p, speed * (time - p.anchor_time))
+    cos, sin = (p.yaw_phasor[0], p.yaw_phasor[1]) if p.steady else phasor(yaw)
+    pitch, lateral = (p.pitch_phasor[0], p.pitch_phasor[1]), speed**2 * curvature
+    return Kinematics(
+        (bank_angle(speed, curvature), motion.pitch, yaw),
+        rotation_by(bank_phasor(speed, curvature), pitch, (cos, sin)),
+        (speed * cos, speed * sin, 0.0),
+        (-lateral * sin, lateral * cos, -GRAVITY),
+        FLAT,
+    )
 
 
 @inner
@@ -221,6 +229,6 @@ def _fill_states(motion: Motion, times: Floats, states: Floats) -> None:
 @kernel
 def _fill_velocities(motion: Motion, times: Floats, velocities: Floats) -> None:
     for i in range(len(times)):
-        velocity, _ = _velocity_and_force_at(motion, cell_of(motion.times, times[i]), times[i])
+        velocity = kinematics_at(motion, cell_of(motion.times, times[i]), times[i]).velocity
         for k in range(3):
             velocities[i, k] = velocity[k]
