@@ -66,22 +66,38 @@ def copy_jump(source: Jump, target: Jump) -> None:
 
 @inner
 def append_update(jump: Jump, h: Floats, scratch: Scratch) -> None:
-    """The measurement sees the start through h Φ, with the variance s = h Qd hᵀ + 1. So L gains
-    the row h Φ / √s, while Qd is updated as a covariance is, and Φ becomes (I - k h) Φ."""
-    new, root = scratch.row, jump.information_root
+    _see_the_start(jump, h, scratch.start[0], scratch)
+    _fold_into(jump.information_root, scratch.start[:1])
+
+
+@inner
+def _see_the_start(jump: Jump, h: Floats, new: Floats, scratch: Scratch) -> None:
+    """A measurement sees the start through h Φ, with the variance s = h Qd hᵀ + 1. So L needs the
+    `new` row h Φ / √s, while Qd is updated as a covariance is, and Φ becomes (I - k h) Φ."""
     variance = update(jump.noise, h, scratch.gain, scratch)
     row_times(h, jump.transition, new)
     add_outer(jump.transition, -1.0, scratch.gain, new)
     scale_into(1 / math.sqrt(variance), new, new)
-    for i in range(len(new)):  # Givens rotations fold the new row into L.
-        if not abs(new[i]) < _DECAYED:
-            length = math.sqrt(root[i, i] ** 2 + new[i] ** 2)
-            cos, sin = root[i, i] / length, new[i] / length
-            for c in range(0, len(new), LANES):
-                upper, lower = load(root, (i, c)), load(new, c)
-                store(root, (i, c), cos * upper + sin * lower)
-                store(new, c, cos * lower - sin * upper)
-        new[i] = 0.0
+
+
+@inner
+def _fold_into(root: Floats, rows: Floats) -> None:
+    """Adds the rows to L, and keeps it triangular by Givens rotations. The rows are spoiled.
+
+    It goes column by column. Then no rotation has to wait for the square root of the one before.
+    """
+    for i in range(len(root)):
+        length, squares = root[i, i], root[i, i] ** 2
+        for j in range(len(rows)):
+            if not abs(rows[j, i]) < _DECAYED:
+                squares += rows[j, i] ** 2
+                shorter, length = length, math.sqrt(squares)
+                cos, sin = shorter / length, rows[j, i] / length
+                for c in range(0, len(root), LANES):
+                    upper, lower = load(root, (i, c)), load(rows, (j, c))
+                    store(root, (i, c), cos * upper + sin * lower)
+                    store(rows, (j, c), cos * lower - sin * upper)
+            rows[j, i] = 0.0
 
 
 @inner
@@ -93,10 +109,13 @@ def append_propagation(jump: Jump, transition: Floats, noise: Floats, scratch: S
 
 @inner
 def append(jump: Jump, later: Jump, scratch: Scratch) -> None:
+    new_rows, count = scratch.start, 0
     for j in range(len(later.information_root)):
         h = later.information_root[j]
         if nonzeros(h):
-            append_update(jump, h, scratch)
+            _see_the_start(jump, h, new_rows[count], scratch)
+            count += 1
+    _fold_into(jump.information_root, new_rows[:count])
     append_propagation(jump, later.transition, later.noise, scratch)
     for matrix in jump:
         for i in range(len(matrix)):
