@@ -14,7 +14,7 @@ def test_a_ring_that_is_plainly_convex_is_valid_and_has_area():
         ring = np.column_stack([np.cos(bearings), np.sin(bearings)]) * 10 ** rng.uniform(-4, 6, 2)
         ring *= 1 + rng.choice([0.0, 0.3]) * rng.normal(size=(count, 1))
         ring += rng.choice([0.0, 1e7])
-        if regions._is_plainly_convex(ring):
+        if regions.convex_ring(ring):
             passed += 1
             assert shapely.is_valid(shapely.polygons(ring))
             assert shapely.area(shapely.polygons(ring)) >= regions._LEAST_AREA_M2

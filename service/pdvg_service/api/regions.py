@@ -1,6 +1,5 @@
 """Reads regions: polygons and circles, with their holes, floors and ceilings."""
 
-import cmath
 import math
 from collections.abc import Sequence
 
@@ -11,13 +10,11 @@ from pdvg.v1 import geometry_pb2
 from pdvg_service.api import ranges
 from pdvg_service.api.coordinates import Coordinates
 from pdvg_service.api.problems import Problems
+from pdvg_service.engine.airspace.convex import convex_ring
 from pdvg_service.engine.types.arrays import Floats
 from pdvg_service.engine.types.scenario import Circle, Region
 
 _LEAST_AREA_M2 = 1e-6
-_MOST_PLAIN_VERTICES = 16
-_LEAST_PLAIN_EDGE_M, _LEAST_PLAIN_TURN = 1.0, 1e-3
-"""With edges and turns of this size, rounding cannot matter, and the area is over the least."""
 _HOLE_OVERHANG_M = 0.1
 """A hole may reach this far out of its region, as one on the boundary does once it is rounded."""
 
@@ -128,25 +125,10 @@ def _read_holes(
     return tuple(usable.values())
 
 
-def _is_plainly_convex(vertices: Floats) -> bool:
-    """Whether a short ring turns clearly the same way at every vertex, and goes round once. Such a
-    ring has no fault, which shapely would take five times as long to tell."""
-    if len(vertices) > _MOST_PLAIN_VERTICES:
-        return False
-    points = [complex(*vertex) for vertex in vertices.tolist()]
-    edges = [point - points[i - 1] for i, point in enumerate(points)]
-    if min(map(abs, edges)) < _LEAST_PLAIN_EDGE_M:
-        return False
-    turns = [cmath.phase(edge / edges[i - 1]) for i, edge in enumerate(edges)]
-    sense = math.copysign(1.0, turns[0])
-    are_clear = all(_LEAST_PLAIN_TURN < sense * t < math.pi - _LEAST_PLAIN_TURN for t in turns)
-    return are_clear and sense * sum(turns) < 3 * math.pi
-
-
 def _fault(vertices: Floats, thing: str) -> str | None:
     if len(vertices) < 3:
         return f"a {thing} needs at least 3 vertices, not {len(vertices)}"
-    if _is_plainly_convex(vertices):
+    if convex_ring(vertices):
         return None
     polygon = shapely.polygons(vertices)
     simple = shapely.is_valid(polygon)

@@ -26,6 +26,15 @@ _SAME_LATITUDE = 1e-9
 _PROBES = np.array([0.25, 0.5, 0.75])
 _PROBE_ALLOWANCE = 2.0
 """An edge may bend this much more sharply somewhere than its probes show on the whole."""
+_MANY_CHORDS = 64
+"""An edge with more is worth a polynomial."""
+_NODES = -np.cos(np.linspace(0, math.pi, 19))
+"""Chebyshev's points along an edge, from -1 to 1. A polynomial of degree 9 passes through every
+other one, and errs most near the rest."""
+_TO_POWERS = np.linalg.inv(np.vander(_NODES[::2], increasing=True))
+_POWERS_BETWEEN = np.vander(_NODES[1::2], len(_TO_POWERS), increasing=True)
+_POLYNOMIAL_SHARE = 0.01
+"""Of the error that is allowed: how far a polynomial may leave its edge at those points."""
 _ROUNDNESS_PROBES = 16
 _MOST_VERTICES = 500_000
 """In one ring. That is enough for a hundred edges that each span an ocean."""
@@ -110,9 +119,43 @@ def true_ring(places: Floats, draw: Callable[[Floats], Floats], error: float) ->
     if counts.max() == 1:
         return corners
     owners, firsts = np.repeat(every, counts), np.cumsum(counts) - counts
-    points = draw(edges.at(owners, (np.arange(len(owners)) - firsts[owners]) / counts[owners]))
+    fractions = (np.arange(len(owners)) - firsts[owners]) / counts[owners]
+    points, is_left = np.empty((len(owners), 2)), fractions > 0
+    for i, terms in _polynomials(edges, every[counts > _MANY_CHORDS], draw, error):
+        part = slice(firsts[i], firsts[i] + counts[i])
+        points[part], is_left[part] = _powers(2 * fractions[part] - 1) @ terms, False
+    if is_left.any():
+        points[is_left] = draw(edges.at(owners[is_left], fractions[is_left]))
     points[firsts] = corners  # Exactly, so that regions which share a vertex still do.
     return points
+
+
+def _polynomials(
+    edges: "_Edges", chosen: Ints, draw: Callable[[Floats], Floats], error: float
+) -> list[tuple[int, Floats]]:
+    """Each of the chosen edges that a polynomial follows closely, and that one's coefficients.
+
+    A geodesic is dear to solve, and a long edge has thousands of points. So it is solved at a few
+    nodes, and the polynomial through every other one is tried against those between.
+    """
+    if not len(chosen):
+        return []
+    fractions = np.tile((_NODES + 1) / 2, len(chosen))
+    drawn = draw(edges.at(chosen.repeat(len(_NODES)), fractions)).reshape(len(chosen), -1, 2)
+    starts = drawn[:, :1]
+    terms = _TO_POWERS @ (drawn[:, ::2] - starts)
+    terms[:, :1] += starts
+    misses = np.abs(_POWERS_BETWEEN @ terms - drawn[:, 1::2]).max(axis=(1, 2))
+    (close,) = (misses < _POLYNOMIAL_SHARE * error).nonzero()
+    return list(zip(chosen[close].tolist(), terms[close], strict=True))
+
+
+def _powers(x: Floats) -> Floats:
+    """As `np.vander` in increasing order, but some times quicker."""
+    rows = np.ones((len(_TO_POWERS), len(x)))
+    for power in range(1, len(rows)):
+        np.multiply(rows[power - 1], x, out=rows[power])
+    return rows.T
 
 
 class _Edges:

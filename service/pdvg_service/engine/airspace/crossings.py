@@ -8,19 +8,21 @@ import numpy as np
 import shapely
 
 from pdvg_service.engine.airspace.edges import (
+    NO_EDGES,
     Edges,
     Point,
     Shape,
     crossing,
     edge,
     edges_of,
+    encloses,
     nearest,
     run_near,
 )
 from pdvg_service.engine.compiled.jit import inner, kernel
 from pdvg_service.engine.compiled.lookup import cell_of
 from pdvg_service.engine.trajectory.motion import Flight, Motion, position_at
-from pdvg_service.engine.types.arrays import Floats, Ints
+from pdvg_service.engine.types.arrays import Bools, Floats, Ints, Records, record_type
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.errors import WorkLimitExceeded
 
@@ -30,6 +32,8 @@ _CHORD_ERROR = 1e-6
 _MAX_DEPTH = 60
 _BEYOND_ANY_FLIGHT = 1e7
 """In seconds and in metres of altitude."""
+_PART = record_type(area=int, start=(), end=())
+"""The time between two crossings of one area's boundary."""
 
 
 class Areas:
@@ -44,47 +48,48 @@ class Areas:
         return edges_of(list(self.shapes))
 
     def visits(self, flight: Flight, control: Control) -> dict[int, Floats]:
-        """By the index of each area that the flight enters: (n, 2) times in and out."""
-        if not len(self.shapes) or not len(self.edges.ends):
-            return {}
-        times, crossed = np.empty(MAX_CROSSINGS), np.empty(MAX_CROSSINGS, dtype=np.int64)
-        stack = np.empty(_MAX_DEPTH + 1)
-        count = _find_crossings(
-            flight.motion, self._in_profile, self.edges, stack, times, crossed, control.stop
-        )
-        control.check()
-        if count > MAX_CROSSINGS:
-            raise WorkLimitExceeded(f"The path crosses regions more than {MAX_CROSSINGS} times.")
-        # A flight is wholly in an area or wholly out of it between two of its cuts.
-        whole = {0.0, flight.duration}
-        cuts: defaultdict[int, set[float]] = defaultdict(whole.copy)
-        owners = self.edges.owners[crossed[:count]]
-        for i, time in zip(owners.tolist(), times[:count].tolist(), strict=True):
-            cuts[i].add(time)
-        parts = [(i, start, end) for i in cuts for start, end in pairwise(sorted(cuts[i]))]
-        parts += [(i, 0.0, flight.duration) for i in range(len(self.shapes)) if i not in cuts]
-        middles = self._points(flight, np.array([(start + end) / 2 for _, start, end in parts]))
-        inside = shapely.contains_xy(self.shapes[[i for i, _, _ in parts]], *middles)
-
-        visits: defaultdict[int, list[list[float]]] = defaultdict(list)
-        for i, start, end in compress(parts, inside.tolist()):
-            if visits[i] and visits[i][-1][1] == start:
-                visits[i][-1][1] = end
-            else:
-                visits[i].append([start, end])
-        return {i: np.array(visits[i]) for i in sorted(visits)}
-
-    def come_within(self, margin: float, flight: Flight, start: float, end: float) -> bool:
-        """Whether an edge may be so near to the flight between two times. If in doubt, it is."""
-        return _comes_within(flight.motion, self.edges, float(margin), float(start), float(end))
+        edges = self.edges if len(self.shapes) else NO_EDGES
+        return visits_to(edges, len(self.shapes), flight, control, in_profile=self._in_profile)
 
     def times_inside(self, flight: Flight, control: Control) -> Floats:
         """The visits to the first area."""
         return self.visits(flight, control).get(0, np.empty((0, 2)))
 
-    def _points(self, flight: Flight, times: Floats) -> tuple[Floats, Floats]:
-        north, east, down = flight.states(times)[:, :3].T
-        return (times, -down) if self._in_profile else (north, east)
+
+def visits_to(
+    edges: Edges, areas: int, flight: Flight, control: Control, *, in_profile: bool = False
+) -> dict[int, Floats]:
+    """By the index of each of so many areas that the flight enters: (n, 2) times in and out."""
+    if not len(edges.ends):
+        return {}
+    times, crossed = np.empty(MAX_CROSSINGS), np.empty(MAX_CROSSINGS, dtype=np.int64)
+    motion, duration, stack = flight.motion, flight.duration, np.empty(_MAX_DEPTH + 1)
+    count = _find_crossings(motion, in_profile, edges, stack, times, crossed, control.stop)
+    control.check()
+    if count > MAX_CROSSINGS:
+        raise WorkLimitExceeded(f"The path crosses regions more than {MAX_CROSSINGS} times.")
+    # A flight is wholly in an area or wholly out of it between two of its cuts.
+    cuts: defaultdict[int, set[float]] = defaultdict({0.0, duration}.copy)
+    for i, time in zip(crossed[:count].tolist(), times[:count].tolist(), strict=True):
+        cuts[i].add(time)
+    parts = [(i, start, end) for i in cuts for start, end in pairwise(sorted(cuts[i]))]
+    parts += [(i, 0.0, duration) for i in range(areas) if i not in cuts]
+    inside = np.empty(len(parts), dtype=np.bool_)
+    _fill_inside(motion, in_profile, edges, np.array(parts, _PART), inside, control.stop)
+    control.check()
+
+    visits: defaultdict[int, list[list[float]]] = defaultdict(list)
+    for i, start, end in compress(parts, inside.tolist()):
+        if visits[i] and visits[i][-1][1] == start:
+            visits[i][-1][1] = end
+        else:
+            visits[i].append([start, end])
+    return {i: np.array(visits[i]) for i in sorted(visits)}
+
+
+def come_within(edges: Edges, margin: float, flight: Flight, start: float, end: float) -> bool:
+    """Whether an edge may be so near to the flight between two times. If in doubt, it is."""
+    return _comes_within(flight.motion, edges, float(margin), float(start), float(end))
 
 
 def altitude_band(floor: float, ceiling: float) -> Areas:
@@ -109,7 +114,8 @@ def _find_crossings(
     crossed: Ints,
     stop: Ints,
 ) -> int:
-    """Halves each piece until it is clear of every edge, or as good as straight."""
+    """Halves each piece until it is clear of every edge, or as good as straight. Fills in the time
+    of each crossing and the area whose edge it is, and returns their number."""
     count = 0
     for piece in range(len(motion.pieces)):
         start, stack[0], depth = motion.times[piece], motion.times[piece + 1], 0
@@ -129,10 +135,8 @@ def _find_crossings(
                         if fraction >= 0.0:
                             if count == len(times):
                                 return count + 1
-                            times[count], crossed[count] = (
-                                min(start + fraction * (end - start), end),
-                                i,
-                            )
+                            times[count] = min(start + fraction * (end - start), end)
+                            crossed[count] = edges.owners[i]
                             count += 1
             elif _near_an_edge(edges, a, b, bulge):
                 depth += 1
@@ -140,6 +144,19 @@ def _find_crossings(
                 continue
             start, a, depth = end, b, depth - 1
     return count
+
+
+@kernel
+def _fill_inside(
+    motion: Motion, in_profile: bool, edges: Edges, parts: Records, inside: Bools, stop: Ints
+) -> None:
+    """Whether the middle of each part of the flight is in that part's area."""
+    for i, part in enumerate(parts):
+        if stop[0]:
+            return
+        time = (part.start + part.end) / 2
+        point = _point_at(motion, in_profile, cell_of(motion.times, time), time)
+        inside[i] = encloses(edges, part.area, point)
 
 
 @kernel

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from pdvg_service.engine.compiled.jit import inner
+from pdvg_service.engine.compiled.lookup import count_up_to
 from pdvg_service.engine.types.arrays import Floats, Ints
 
 Shape = Any
@@ -20,9 +21,12 @@ class Edges(NamedTuple):
     ends: Floats
     """(n, 4) north and east of both ends, ring by ring."""
     owners: Ints
-    """(n,) index of the shape."""
+    """(n,) index of the shape, ascending."""
     boxes: Floats
     """(n / RUN, 4) lowest north and east, then highest."""
+
+
+NO_EDGES = Edges(np.empty((0, 4)), np.empty(0, dtype=np.int64), np.empty((0, 4)))
 
 
 def _are_plain_polygons(shapes: Any) -> bool:
@@ -32,6 +36,11 @@ def _are_plain_polygons(shapes: Any) -> bool:
 
 
 def edges_of(shapes: list[Shape]) -> Edges:
+    return boxed(*segments_of(shapes))
+
+
+def segments_of(shapes: list[Shape]) -> tuple[Floats, Ints]:
+    """The `ends` and the `owners` of their edges."""
     rings = np.array(shapes, dtype=object)
     shape_of_ring = np.arange(len(rings))
     if not _are_plain_polygons(rings):
@@ -40,15 +49,14 @@ def edges_of(shapes: list[Shape]) -> Edges:
         shape_of_ring = shape_of_part[part_of_ring]
     points, ring = shapely.get_coordinates(rings, return_index=True)
     (firsts,) = (ring[:-1] == ring[1:]).nonzero()
-    starts, ends = points.take(firsts, axis=0), points.take(firsts + 1, axis=0)
-    runs = np.arange(0, len(firsts), RUN)
-    low = np.minimum.reduceat(np.minimum(starts, ends), runs)
-    high = np.maximum.reduceat(np.maximum(starts, ends), runs)
-    return Edges(
-        np.concatenate([starts, ends], axis=1),
-        shape_of_ring[ring[firsts]].astype(np.int64),
-        np.concatenate([low, high], axis=1),
-    )
+    ends = np.concatenate([points.take(firsts, axis=0), points.take(firsts + 1, axis=0)], axis=1)
+    return ends, shape_of_ring[ring[firsts]].astype(np.int64)
+
+
+def boxed(ends: Floats, owners: Ints) -> Edges:
+    runs, points = np.arange(0, 2 * len(ends), 2 * RUN), ends.reshape(-1, 2)
+    low, high = np.minimum.reduceat(points, runs), np.maximum.reduceat(points, runs)
+    return Edges(ends, owners, np.concatenate([low, high], axis=1))
 
 
 @inner
@@ -69,6 +77,21 @@ def run_near(edges: Edges, run: int, a: Point, b: Point, margin: float) -> range
         or abs(side(a, b, centre)) > half[0] * east + half[1] * north
     )
     return range(RUN * run, RUN * run if far else min(RUN * (run + 1), len(edges.ends)))
+
+
+@inner
+def encloses(edges: Edges, owner: int, p: Point) -> bool:
+    """Whether a point is inside one shape: whether an odd number of its edges lie due north."""
+    first, end = count_up_to(edges.owners, owner - 1), count_up_to(edges.owners, owner)
+    is_inside = False
+    for run in range(first // RUN, (end + RUN - 1) // RUN):
+        if edges.boxes[run, 1] <= p[1] <= edges.boxes[run, 3]:
+            for i in range(max(RUN * run, first), min(RUN * (run + 1), end)):
+                a, b = edge(edges, i)
+                ends_to_the_east = b[1] > p[1]
+                if (a[1] > p[1]) != ends_to_the_east and (side(a, b, p) > 0.0) == ends_to_the_east:
+                    is_inside = not is_inside
+    return is_inside
 
 
 @inner

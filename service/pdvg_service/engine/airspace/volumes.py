@@ -3,11 +3,15 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from pdvg_service.engine.airspace import intervals
-from pdvg_service.engine.airspace.crossings import Areas, altitude_band
-from pdvg_service.engine.airspace.edges import Shape
+from pdvg_service.engine.airspace.convex import grown_corners
+from pdvg_service.engine.airspace.crossings import Areas, altitude_band, come_within, visits_to
+from pdvg_service.engine.airspace.edges import NO_EDGES, Edges, Shape, boxed, segments_of
 from pdvg_service.engine.airspace.outlines import (
     ROUGH_ERROR,
     Side,
@@ -40,12 +44,7 @@ class Volumes:
 
     def __init__(self, volumes: Sequence[Volume], touch: float, control: Control) -> None:
         self.volumes, self._touch = volumes, touch
-        outlines = []
-        for first in range(0, len(volumes), _DRAWN_TOGETHER):
-            control.check()
-            regions = [volume.region for volume in volumes[first : first + _DRAWN_TOGETHER]]
-            outlines += list(grown(rough_shapes_of(regions), touch))
-        self._rough = Areas(outlines)
+        self._rough = _rough_edges([volume.region for volume in volumes], touch, control)
 
     @cached_property
     def _outline(self) -> Callable[[Volume, float], Areas]:
@@ -61,7 +60,7 @@ class Volumes:
 
     def overflights(self, flight: Flight, control: Control) -> dict[int, Floats]:
         """By the index of each region: the times within its outline or on it, at any altitude."""
-        visits = self._rough.visits(flight, control)
+        visits = visits_to(self._rough, len(self.volumes), flight, control)
         for index in visits:
             if self.volumes[index].region.circle:
                 outline = self._outline(self.volumes[index], self._touch)
@@ -85,7 +84,7 @@ class Volumes:
         radius = max((one.circle.radius for one in regions if one.circle), default=0.0)
         # A rough outline is within this of its region: twice over, for the mitres of `grown`.
         error = 2 * (ROUGH_ERROR * radius + self._touch)
-        return self._rough.come_within(margin + error, flight, start, end)
+        return come_within(self._rough, margin + error, flight, start, end)
 
     def within_outline(self, index: int, flight: Flight, control: Control) -> Floats:
         """The times within a region's outline and not on it, at any altitude."""
@@ -107,6 +106,35 @@ class Volumes:
             return intervals.NEVER
         between = self._band(floor, ceiling).times_inside(flight, control)
         return intervals.intersection(times, between)
+
+
+def _rough_edges(regions: Sequence[Region], growth: float, control: Control) -> Edges:
+    """Of the regions' rough outlines, grown by so many metres."""
+    if not regions:
+        return NO_EDGES
+    sides: list[tuple[complex, complex]] = []
+    convex, others = [], []
+    for index, region in enumerate(regions):
+        control.check()
+        if not region.holes and (corners := grown_corners(region.vertices, growth)):
+            sides += pairwise([*corners, corners[0]])
+            convex += [index] * len(corners)
+        else:
+            others.append(index)
+    ends = np.array(sides, dtype=np.complex128).view(np.float64).reshape(-1, 4)
+    owners = np.array(convex, dtype=np.int64)
+    if not others:
+        return boxed(ends, owners)
+
+    outlines = []
+    for first in range(0, len(others), _DRAWN_TOGETHER):
+        control.check()
+        together = [regions[index] for index in others[first : first + _DRAWN_TOGETHER]]
+        outlines += list(grown(rough_shapes_of(together), growth))
+    other_ends, among_others = segments_of(outlines)
+    owners = np.concatenate([owners, np.array(others)[among_others]])
+    order = owners.argsort(kind="stable")
+    return boxed(np.concatenate([ends, other_ends]).take(order, axis=0), owners[order])
 
 
 def _outline(volume: Volume, growth: float) -> Areas:

@@ -1,11 +1,11 @@
 """Binary search for compiled code."""
 
 from pdvg_service.engine.compiled.jit import inner
-from pdvg_service.engine.types.arrays import Floats
+from pdvg_service.engine.types.arrays import Floats, Ints
 
 
 @inner
-def count_up_to(ascending: Floats, value: float) -> int:
+def count_up_to(ascending: Floats | Ints, value: float) -> int:
     """How many entries are at most `value`."""
     low, high = 0, len(ascending)
     while low < high:

@@ -54,6 +54,13 @@ def local_axes(places: Floats) -> tuple[Floats, Floats, Floats]:
     return north, east, np.column_stack([cos * cos_longitude, cos * sin_longitude, sin])
 
 
+def ups_of(places: Floats) -> Floats:
+    """The last of `local_axes`."""
+    latitude, longitude = np.radians(places.T)
+    cos = np.cos(latitude)
+    return np.column_stack([cos * np.cos(longitude), cos * np.sin(longitude), np.sin(latitude)])
+
+
 def places_of(ups: Floats) -> Floats:
     x, y, z = ups.T
     places: Floats = np.degrees(np.column_stack([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)]))
@@ -62,7 +69,7 @@ def places_of(ups: Floats) -> Floats:
 
 def centre_of(places: Floats) -> Floats:
     """(2,) the place toward which the mean of their verticals points."""
-    centre: Floats = places_of(local_axes(places)[2].mean(axis=0, keepdims=True))[0]
+    centre: Floats = places_of(ups_of(places).mean(axis=0, keepdims=True))[0]
     return centre
 
 
@@ -103,7 +110,7 @@ class Chart:
 
     def of_places(self, places: Floats) -> Floats:
         """(n, 2) in metres, toward the centre's north and east."""
-        return self.of_ups(local_axes(places)[2])
+        return self.of_ups(ups_of(places))
 
     def of_ups(self, ups: Floats) -> Floats:
         north, east, up = (_on_conformal_sphere(ups) @ self._axes.T).T
