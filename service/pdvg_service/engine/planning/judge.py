@@ -33,7 +33,7 @@ from pdvg_service.engine.planning.trial import RiskPeaks, Trial
 from pdvg_service.engine.trajectory.fillet import STRAIGHT
 from pdvg_service.engine.trajectory.motion import Flight
 from pdvg_service.engine.trajectory.route import PIECES_PER_LEG, Legs, measure_legs, turn_limits
-from pdvg_service.engine.types.arrays import Floats, Ints
+from pdvg_service.engine.types.arrays import Floats, Ints, joined
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.errors import WorkLimitExceeded
 from pdvg_service.engine.types.inputs import PlanningTask
@@ -131,12 +131,16 @@ class Judge:
         self._withstood = legs
         return True
 
-    def _fly(self, draft: Draft) -> Trial:
+    def fly_for_violations(self, draft: Draft) -> Trial:
+        """As `fly`, for a method that mends only what is over the limit. It is quicker, as lower
+        peaks are not noted. The peak risk of a valid trial is rough until it is confirmed."""
+        return self._fly(draft, notes_low_peaks=False)
+
+    def _fly(self, draft: Draft, *, notes_low_peaks: bool = True) -> Trial:
         control, layout = self._control, self.surface.lay(draft.points)
         legs, flight = layout.legs, layout.flight
         self._check_duration(flight.duration, _DRAFT_LEEWAY)
         nav = self.evaluator.filter_on(flight)
-        peaks, peak_risk = self._risk_peaks(flight, nav)
         if self.berth:
             incursions, pinches = self.berth.examine(layout, nav)
         else:
@@ -145,7 +149,11 @@ class Judge:
                     self.evaluator.airspace.violations(flight, control),
                     NO_PINCHES,
                 )
-        valid = is_well_formed(legs) and not incursions and peak_risk <= self.trial_limit
+        is_clear = is_well_formed(legs) and not incursions
+        # A trial that is not clear is never confirmed, so its own peak risk is the one reported.
+        floor = _NOTED_RISK * self.limit if notes_low_peaks or not is_clear else self.trial_limit
+        peaks, peak_risk = self._risk_peaks(flight, nav, floor)
+        valid = is_clear and peak_risk <= self.trial_limit
         self.work += (
             1 + len(draft.points) / _WAYPOINTS_PER_WORK + len(peaks.risks) / _PEAKS_PER_WORK
         )
@@ -170,14 +178,14 @@ class Judge:
             return replace(trial, peak_risk=peak)
         return None
 
-    def _risk_peaks(self, flight: Flight, nav: Filter) -> tuple[RiskPeaks, float]:
-        """The local peaks, and the highest risk of all."""
+    def _risk_peaks(self, flight: Flight, nav: Filter, floor: float) -> tuple[RiskPeaks, float]:
+        """The local peaks above `floor`, and the highest risk of all."""
         evaluator, control = self.evaluator, self._control
         found = [RiskPeaks(np.empty(0, np.int64), np.empty(0, SNAPSHOT), np.empty(0))]
         if not self._scenario.radars:
             return found[0], 0.0
         search = PeakSearch(evaluator.exposure, nav, control)
-        highest, floor = 0.0, _NOTED_RISK * self.limit
+        highest = 0.0
         for block in span_blocks(nav, evaluator.navigator.initial, control):
             peaks = search.span_peaks(block, floor, _PEAK_TOLERANCE)
             risks, times = peaks["risk"], peaks["time"]
@@ -188,7 +196,9 @@ class Judge:
             found.append(RiskPeaks(radar, snapshots, risks[radar, span]))
             if self.has_horizon:
                 found.append(self._nearest_to_horizons(flight, nav, block))
-        return RiskPeaks(*map(np.concatenate, zip(*found, strict=True))), float(highest)
+        radars, parts, values = zip(*found, strict=True)
+        every = RiskPeaks(np.concatenate(radars), joined(parts), np.concatenate(values))
+        return every, float(highest)
 
     def _nearest_to_horizons(self, flight: Flight, nav: Filter, block: SpanBlock) -> RiskPeaks:
         exposure = self.evaluator.exposure

@@ -95,9 +95,14 @@ class Problem:
 
     def fly(self, draft: Draft, tolerance: float = 0.0) -> Trial:
         """As `Judge.fly`, once the draft's first and last legs have been put on their courses."""
-        if self.courses:
-            draft = self.courses.held(draft, self.free_space)
-        return self.judge.fly(draft, tolerance)
+        return self.judge.fly(self._on_its_courses(draft), tolerance)
+
+    def fly_for_violations(self, draft: Draft) -> Trial:
+        """The same for `Judge.fly_for_violations`."""
+        return self.judge.fly_for_violations(self._on_its_courses(draft))
+
+    def _on_its_courses(self, draft: Draft) -> Draft:
+        return self.courses.held(draft, self.free_space) if self.courses else draft
 
     def submit(self, trial: Trial) -> Trial | None:
         """Confirms a trial and reports it as a candidate. Returns None if it cannot be the plan."""

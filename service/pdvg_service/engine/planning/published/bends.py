@@ -14,7 +14,7 @@ _MOST_HALVINGS = 12
 def flown_along_its_chords(problem: Problem, draft: Draft) -> Trial:
     """Flies a draft. A leg whose geodesic bends out of the free space, where its chord does not,
     gets a waypoint at the middle of that chord."""
-    trial = problem.fly(draft)
+    trial = problem.fly_for_violations(draft)
     for _ in range(_MOST_HALVINGS):
         strays = _stray_legs(problem, trial)
         if not strays:
@@ -22,7 +22,7 @@ def flown_along_its_chords(problem: Problem, draft: Draft) -> Trial:
         for leg in reversed(strays):
             draft = draft.spliced(leg + 1, leg + 1, [draft.points[leg : leg + 2].mean(axis=0)])
         draft = problem.surface.made_flyable(draft)
-        trial = problem.fly(draft)
+        trial = problem.fly_for_violations(draft)
     return trial
 
 
