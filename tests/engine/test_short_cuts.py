@@ -4,15 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from pdvg_service.engine.airspace.volumes import Volumes
 from pdvg_service.engine.analysis.evaluation import Evaluator, evaluate
 from pdvg_service.engine.analysis.halving import EDGE_TIME
+from pdvg_service.engine.analysis.peaks import GLIMPSE, PeakSearch
 from pdvg_service.engine.analysis.risk import detections
+from pdvg_service.engine.analysis.sampling import turns_of
 from pdvg_service.engine.analysis.span_bound import EXTENT, join_extents, measure_extent, outlook_of
+from pdvg_service.engine.analysis.turn_peaks import TurnPeaks
 from pdvg_service.engine.analysis.view import view
 from pdvg_service.engine.filter.spans import snapshots_at, span_blocks
 from pdvg_service.engine.trajectory import fly
+from pdvg_service.engine.trajectory.fillet import pose_on
+from pdvg_service.engine.trajectory.motion import kinematics_at, position_at
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.inputs import Route, Sampling
 from pdvg_service.engine.types.scenario import Limit, RiskMeasure, RoundEarth
@@ -73,6 +79,42 @@ def test_a_violation_starts_and_ends_within_a_millisecond_of_the_crossing(seed):
     for times, is_over in ((ends, False), (ends + 1.01 * EDGE_TIME * np.array([1, -1]), True)):
         risk = run(scenario, waypoints, times=times[crossed]).risk[0]
         assert ((risk >= level) == is_over).all()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_turns_peaks_from_glimpses_are_those_of_a_search_of_their_own(seed):
+    scenario, waypoints = random_flight(seed)
+    rcs = random_rcs(np.random.default_rng(seed))
+    scenario = replace(
+        scenario, aircraft=replace(scenario.aircraft, rcs=rcs), earth=EARTHS[seed % 2]
+    )
+    evaluator, nav, block = first_block(scenario, waypoints)
+    turns = turns_of(fly(scenario.aircraft, Route(waypoints), earth=scenario.earth))
+    search = PeakSearch(evaluator.exposure, nav, Control())
+    glimpses, blind = search.add(block), np.zeros(len(block.snapshots), GLIMPSE)
+    blind["ceiling"] = np.inf
+    quick, plain = TurnPeaks(turns, search), TurnPeaks(turns, search)
+    quick.add(block, glimpses)
+    plain.add(block, blind)
+    assert (plain.peaks["risk"] > 0).any()
+    assert quick.peaks["risk"] == pytest.approx(plain.peaks["risk"], rel=1.001e-3, abs=0)
+
+    highest = search.span_peaks(block, 0.0, 1e-6)["risk"].max(axis=0)
+    assert (glimpses["risk"] <= highest * (1 + 2e-6)).all()
+    assert (highest <= glimpses["ceiling"] * (1 + 1e-6)).all()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_level_piece_s_kept_sines_give_the_pose_of_its_angles(seed):
+    scenario, waypoints = random_flight(seed)
+    motion = fly(scenario.aircraft, Route(waypoints)).motion
+    for piece, time in enumerate(0.3 * motion.times[:-1] + 0.7 * motion.times[1:]):
+        curve, state = motion.pieces[piece], kinematics_at(motion, piece, time)
+        north, east, yaw, _ = pose_on(curve, motion.speed * (time - curve.anchor_time))
+        assert position_at(motion, piece, time)[:2] == pytest.approx((north, east), abs=1e-9)
+        assert state.attitude[2] == pytest.approx(yaw, abs=1e-15)
+        turned = Rotation.from_euler("xyz", state.attitude).as_matrix()
+        assert np.array(state.to_ned) == pytest.approx(turned, abs=1e-14)
 
 
 def test_the_screen_for_a_near_boundary_loses_no_warning(monkeypatch):

@@ -213,7 +213,11 @@ class Writer:
         ground_speed = np.sqrt(northward**2 + eastward**2)
         drift = np.arctan2(eastward, northward) - yaw
         drift -= math.tau * np.rint(drift / math.tau)
-        latitude, longitude = self._plane.to_geodetic(north, east) if self._plane else (None, None)
+        latitude, longitude = None, None
+        if result.places is not None:
+            latitude, longitude = result.places.T
+        elif self._plane:
+            latitude, longitude = self._plane.to_geodetic(north, east)
         evaluation.add("trajectory", Trajectory()).add_columns(
             time_s=result.time,
             north_m=north,

@@ -10,6 +10,7 @@ from pdvg_service.engine.analysis.nonlinear_check import NonlinearCheck
 from pdvg_service.engine.analysis.peaks import PeakSearch
 from pdvg_service.engine.analysis.reporting import (
     error_states,
+    places,
     pose_covariances,
     poses,
     positions,
@@ -113,7 +114,7 @@ class Evaluator:
                 self._keep_risen(nav, block, search.peaks, known, peaks)
                 if len(turns):
                     self._keep_risen(nav, block, in_turns.peaks, known_in_turns, turn_peaks)
-                part = slice(done, int(np.searchsorted(times, block.starts[-1], side="right")))
+                part = slice(done, int(times.searchsorted(block.starts[-1], side="right")))
                 states, done = samples.states[part] if size else None, part.stop
                 if part.stop > part.start:
                     fill_snapshots(
@@ -130,7 +131,8 @@ class Evaluator:
         warnings = watch.warnings(flight.start_time, nonlinear)
         if with_warnings:
             warnings += convexity_warnings(self.scenario, values["pd"], values["pd_sigma"])
-        turn_peaks = turn_peaks.at(in_turns.by_risk(search.peaks))
+        if len(turns):
+            turn_peaks = turn_peaks.at(in_turns.by_risk(search.peaks))
         return Findings(samples, peaks, values, turn_peaks, stretches, warnings)
 
     def _keep_risen(
@@ -180,15 +182,13 @@ class Evaluator:
             for stretch in found.stretches
         ]
         violations.sort(key=lambda violation: violation.start_time)
-        times, places = (
+        times, where = (
             (snapshots["time"] + start).tolist(),
             positions(snapshots, self.scenario.earth),
         )
         pd, sigma, risk = (found.peak_values[name].tolist() for name in ("pd", "pd_sigma", "risk"))
         return Verdict(
-            tuple(
-                Peak(r, times[r], places[r], pd[r], sigma[r], risk[r]) for r in range(len(times))
-            ),
+            tuple(Peak(r, times[r], where[r], pd[r], sigma[r], risk[r]) for r in range(len(times))),
             tuple(violations),
         )
 
@@ -242,6 +242,7 @@ class Evaluator:
                 state_names=self.navigator.states,
                 clearance=clearance.series(samples, incursions),
                 clearance_warnings=clearance.warnings(incursions),
+                places=places(samples) if earth else None,
             )
 
 

@@ -4,6 +4,8 @@ A batch of spans is set aside if its ceiling shows that it cannot matter to a ra
 any other batch is settled by `halving`.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from pdvg_service.engine.analysis.extents import ExtentCache, Extents, spans_of_batch
@@ -63,10 +65,16 @@ class PeakSearch:
         """`extent_cache` may be that of another search along the same flight."""
         self._extent_cache = extent_cache or ExtentCache(nav.motion)
         self.exposure, self._nav, self._control = exposure, nav, control
-        join = _NONLINEAR_JOIN if exposure.measure == NONLINEAR else EDGE_TIME
-        self._workspace = workspace_for(nav, max(nav.schedule.cycle, join), max_work, control.stop)
+        self._max_work = max_work
         self.peaks = no_peaks(len(exposure.radars))
         """(r,) each radar's PEAK so far."""
+
+    @cached_property
+    def _workspace(self) -> Workspace:
+        """It is made at first need, as a search beside the verdict's often has nothing to do."""
+        join = _NONLINEAR_JOIN if self.exposure.measure == NONLINEAR else EDGE_TIME
+        join = max(self._nav.schedule.cycle, join)
+        return workspace_for(self._nav, join, self._max_work, self._control.stop)
 
     def add(self, block: SpanBlock) -> Records:
         """Returns the GLIMPSE of each span."""

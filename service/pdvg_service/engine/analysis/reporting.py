@@ -38,9 +38,13 @@ def positions(snapshots: Records, earth: RoundEarth | None) -> Floats:
     """(n, 3) north, east and down."""
     result: Floats = snapshots["position"].copy()
     if earth is not None and len(snapshots):
-        ups = -snapshots["to_earth"][:, :, 2]
-        result[:, :2] = Projection(earth.origin).to_plane(places_of(ups))
+        result[:, :2] = Projection(earth.origin).to_plane(places(snapshots))
     return result
+
+
+def places(snapshots: Records) -> Floats:
+    """(n, 2) latitude and longitude in degrees, on the round earth."""
+    return places_of(-snapshots["to_earth"][:, :, 2])
 
 
 def poses(snapshots: Records, earth: RoundEarth | None = None) -> Floats:

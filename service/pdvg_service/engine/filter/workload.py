@@ -18,21 +18,22 @@ def count_steps(nav: Filter, until: float, *, jumping: bool) -> float:
     timing = list(zip(*(sensors[f].tolist() for f in ("period", "in_cycle", "local")), strict=True))
     periods = sorted({period for period, _, local in timing if not local})
     rate = sum(1 / period for i, period in enumerate(periods) if _is_new(period, periods[:i]))
-    durations = np.diff(np.minimum(motion.times, until))
-    steps = durations * rate
+    ends = np.minimum(motion.times, until)
+    durations = ends[1:] - ends[:-1]
+    steps, strides = durations * rate, durations / motion.pieces["stride"]
     # Each run of like cycles is entered and left in steps, for up to a cycle at either end.
     per_run = 2 * schedule.cycle * rate + _STEPS_PER_LEAP
     jumping = jumping and bool(schedule.cycle)
     if jumping:
         slow = sum(1 / period for period, in_cycle, local in timing if not in_cycle and not local)
-        runs = 1 + durations * slow + durations / motion.pieces["stride"]
+        runs = 1 + durations * slow + strides
         jumped = np.minimum(steps, runs * per_run)
         steps = np.where(motion.pieces["steady"], jumped, steps)
-    count = float((steps + 1 + durations / motion.pieces["stride"]).sum())
+    count = float((steps + strides).sum()) + len(steps)
 
-    for sensor, (period, _, local) in zip(sensors, timing, strict=True):
+    for i, (period, _, local) in enumerate(timing):
         if local and _is_new(period, periods):
-            visits = schedule.visits[sensor["visits_start"] : sensor["visits_end"]]
+            visits = schedule.visits[sensors["visits_start"][i] : sensors["visits_end"][i]]
             count += np.diff(np.minimum(visits, until))[::2].sum() * (1 / period + rate * jumping)
     return count
 

@@ -81,7 +81,7 @@ def check_profile(aircraft: Aircraft, profile: Profile, table: Table, kept: Ints
 def missed_waypoints(flight: Flight, legs: Legs, kept: Ints) -> tuple[str, ...]:
     """Warnings of the sharp corners whose fillets turn back long before their waypoints."""
     radii = 1 / legs.limits[:, 0]
-    sharp = np.flatnonzero(legs.setbacks > _FAR_MISS * radii)
+    (sharp,) = (legs.setbacks > _FAR_MISS * radii).nonzero()
     if not len(sharp):
         return ()
     times = flight.waypoint_times[kept[sharp]]

@@ -63,10 +63,6 @@ def level_motion(legs: Legs, speed: float, altitude: float, pitch: float) -> Mot
 
     Fillets that do not fit are shrunk, past their limits: check `legs.flyable`.
     """
-    needed = legs.setbacks[:-1] + legs.setbacks[1:]
-    fits = np.ones(len(needed) + 2)
-    np.divide(legs.lengths, needed, out=fits[1:-1], where=needed > legs.lengths)
-    scales = np.minimum(fits[1:], fits[:-1])
     count = PIECES_PER_LEG * len(legs.lengths) - 3
     motion = Motion(
         np.zeros(count + 1),
@@ -77,8 +73,8 @@ def level_motion(legs: Legs, speed: float, altitude: float, pitch: float) -> Mot
         -float(altitude),
         float(pitch),
     )
-    shape = legs.waypoints, legs.lengths, legs.headings, legs.turns
-    _lay_pieces(*shape, scales, legs.limits, motion)
+    shape = legs.waypoints, legs.lengths, legs.headings, legs.turns, legs.setbacks
+    _lay_pieces(*shape, legs.limits, motion)
     return motion
 
 
@@ -113,13 +109,14 @@ def _lay_pieces(
     lengths: Floats,
     headings: Floats,
     turns: Floats,
-    scales: Floats,
+    setbacks: Floats,
     limits: Floats,
     motion: Motion,
 ) -> None:
     north, east, yaw, used = waypoints[0, 0], waypoints[0, 1], headings[0], 0.0
     for i in range(len(lengths)):
-        turn, scale = turns[i + 1], scales[i + 1]
+        turn = turns[i + 1]
+        scale = min(_fit(lengths, setbacks, i), _fit(lengths, setbacks, i + 1))
         curvature, rate = limits[i + 1, 0] / scale, limits[i + 1, 1] / scale**2
         setback = fillet(abs(turn), curvature, rate)[2]
         straight = max(lengths[i] - used - setback, 0.0)
@@ -132,6 +129,15 @@ def _lay_pieces(
                 )
                 _lay(motion, PIECES_PER_LEG * i + part, curve)
             north, east, yaw, used = curve.north, curve.east, curve.yaw, setback
+
+
+@inner
+def _fit(lengths: Floats, setbacks: Floats, leg: int) -> float:
+    """The factor by which the fillets at the ends of a leg must shrink to fit on it, or 1."""
+    if leg == len(lengths):
+        return 1.0
+    needed = setbacks[leg] + setbacks[leg + 1]
+    return lengths[leg] / needed if needed > lengths[leg] else 1.0
 
 
 @inner

@@ -94,6 +94,8 @@ class Evaluation:
     state_names: tuple[str, ...] = ()
     clearance: ClearanceSeries | None = None
     clearance_warnings: tuple[str, ...] = ()
+    places: Floats | None = None
+    """(n, 2) latitude and longitude in degrees, on the round earth."""
 
 
 @dataclass(frozen=True, eq=False)
