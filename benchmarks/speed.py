@@ -88,6 +88,8 @@ class Bench:
         self.row("`EvaluatePath`", plain, 200)
         each = self.timed(self.batch(routes), 7) / len(routes)
         self.report_time(f"`EvaluateRoutes`, for each of {len(routes)} unlike routes", each)
+        each = self.timed(partial(self.client.evaluate_routes, SCENARIO, routes), 7) / len(routes)
+        self.report_time("the same, as the SDK splits them over the workers", each)
         round_earth = self.evaluation(cases.on_wgs84())
         self.row("`EvaluatePath` on WGS 84, with an altimeter bias", round_earth, 30)
         slower = self.ratio(self.evaluation(cases.nonlinear()), plain, 50)
