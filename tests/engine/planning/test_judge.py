@@ -1,13 +1,20 @@
-"""The judge's quick trial for the published method, against its full one."""
+"""The judge's short cuts, each against the long way."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from benchmarks.fields import make_field
+from pdvg_service.engine.filter import spans
 from pdvg_service.engine.planning.draft import FREE, STOP, Draft
 from pdvg_service.engine.planning.judge import Judge
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.inputs import PlanningTask
+
+
+def roles_of(points):
+    return np.array([STOP, *[FREE] * (len(points) - 2), STOP])
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -15,10 +22,9 @@ def test_a_trial_for_violations_finds_all_that_a_full_one_does(seed):
     """A field's known route is just under the limit, and a moved copy is mostly over it."""
     field, rng = make_field(seed), np.random.default_rng(seed)
     judge = Judge(field.scenario, PlanningTask(field.route[[0, -1]]), Control())
-    roles = np.array([STOP, *[FREE] * (len(field.route) - 2), STOP])
     size, violations = np.ptp(field.route, axis=0).max(), 0
     for share in (0.0, 1e-4, 1e-3, 1e-2, 3e-2):
-        draft = Draft(rng.normal(field.route, share * size), roles)
+        draft = Draft(rng.normal(field.route, share * size), roles_of(field.route))
         quick, full = judge.fly_for_violations(draft), judge.fly(draft)
         assert quick.valid == full.valid
         if not full.valid:
@@ -28,3 +34,21 @@ def test_a_trial_for_violations_finds_all_that_a_full_one_does(seed):
         assert quick.peaks.risks[over] == pytest.approx(full.peaks.risks[also_over], rel=1e-4)
         violations += over.sum()
     assert violations
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("spans_in_a_block", [16, 4096])
+def test_a_trial_is_confirmed_from_its_own_spans_as_from_new_ones(
+    seed, spans_in_a_block, monkeypatch
+):
+    """Another flight comes between, which shares the filter's scratch space and its jumps."""
+    monkeypatch.setattr(spans, "_BLOCK", spans_in_a_block)
+    field = make_field(seed)
+    scenario = replace(field.scenario, limit=replace(field.scenario.limit, threshold=0.5))
+    task = PlanningTask(field.route[[0, -1]])
+    judge, roles = Judge(scenario, task, Control()), roles_of(field.route)
+    trial = judge.fly(Draft(field.route, roles))
+    into_a_radar = np.array([field.route[0], scenario.radars[0].position[:2]])
+    assert not judge.fly(Draft(into_a_radar, roles_of(into_a_radar))).valid
+    afresh = Judge(scenario, task, Control()).confirm(trial)
+    assert judge.confirm(trial).peak_risk == pytest.approx(afresh.peak_risk, rel=1e-12)

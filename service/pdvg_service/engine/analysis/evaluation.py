@@ -26,7 +26,7 @@ from pdvg_service.engine.analysis.sampling import NO_TURNS, SampleTimes, sample_
 from pdvg_service.engine.analysis.turn_peaks import TurnPeaks
 from pdvg_service.engine.filter.navigator import Filter, Navigator
 from pdvg_service.engine.filter.schedule import INSTANT
-from pdvg_service.engine.filter.spans import SpanBlock, fill_snapshots, snapshots_at, span_blocks
+from pdvg_service.engine.filter.spans import FlightSpans, SpanBlock, fill_snapshots, snapshots_at
 from pdvg_service.engine.filter.tracking import without_tracking
 from pdvg_service.engine.filter.workload import check_steps, count_steps
 from pdvg_service.engine.models.tracking import sigmas_of
@@ -72,6 +72,9 @@ class Evaluator:
             )
         return nav
 
+    def spans_of(self, nav: Filter) -> FlightSpans:
+        return FlightSpans(nav, self.navigator.initial, self.control)
+
     def clearance_watch(self, flight: Flight, nav: Filter) -> ClearanceWatch:
         return ClearanceWatch(
             self.scenario, self.airspace, self.airspace.among_regions(flight), nav, self.control
@@ -87,9 +90,12 @@ class Evaluator:
         with_warnings: bool = True,
         turns: Floats = NO_TURNS,
         clearance: ClearanceWatch | None = None,
+        spans: FlightSpans | None = None,
     ) -> Findings:
         """One pass along a flight. The peaks are found apart from the samples at `times` and the
-        peaks of `turns`, so neither can change a verdict. `clearance` is fed from the same pass."""
+        peaks of `turns`, so neither can change a verdict. `clearance` is fed from the same pass.
+        `spans` are those of `nav`, if the caller has been along them already."""
+        spans = spans or self.spans_of(nav)
         exposure, control, radars = self.exposure, self.control, self.scenario.radars
         search = PeakSearch(exposure, nav, control)
         in_turns = TurnPeaks(turns, search)
@@ -101,7 +107,7 @@ class Evaluator:
             Instants.empty(len(of), size) for of in (times, radars, turns)
         )
         done = 0
-        for block in span_blocks(nav, self.navigator.initial, control):
+        for block in spans:
             known, known_in_turns = search.peaks["risk"].copy(), in_turns.peaks["risk"].copy()
             in_turns.add(block, search.add(block))
             if clearance:
@@ -124,8 +130,7 @@ class Evaluator:
         values = detections_in_turn(exposure, np.arange(len(radars)), peaks.snapshots)
         stretches, nonlinear = search.stretches(), ""
         if check and stretches:
-            blocks = span_blocks(nav, self.navigator.initial, control)
-            nonlinear = check.warning_if_failed(peaks.snapshots, blocks)
+            nonlinear = check.warning_if_failed(peaks.snapshots, spans)
         elif check:
             nonlinear = check.warning_if_passed(flight.start_time)
         warnings = watch.warnings(flight.start_time, nonlinear)

@@ -83,9 +83,27 @@ def span_blocks(nav: Filter, initial: Floats, control: Control) -> Iterator[Span
         # A NaN anywhere spreads to the end of the block.
         require_finite("The navigation error", covariance, earlier=whole.covariances[:count])
         yield whole.first(count)
-        starts[0] = starts[count]
-        if starts[0] >= nav.motion.times[-1]:
+        if starts[count] >= nav.motion.times[-1]:
             return
+        starts[0] = starts[count]
+
+
+class FlightSpans:
+    """The blocks of one flight, for several passes along it. Most flights fit in one block, and
+    that is then filled only once."""
+
+    def __init__(self, nav: Filter, initial: Floats, control: Control) -> None:
+        self.nav, self._initial, self._control = nav, initial, control
+        self._only_block: SpanBlock | None = None
+
+    def __iter__(self) -> Iterator[SpanBlock]:
+        if self._only_block:
+            yield self._only_block
+            return
+        for index, block in enumerate(span_blocks(self.nav, self._initial, self._control)):
+            if index == 0 and block.starts[-1] >= self.nav.motion.times[-1]:
+                self._only_block = block
+            yield block
 
 
 def snapshots_along(nav: Filter, initial: Floats, times: Floats, control: Control) -> Records:

@@ -19,9 +19,8 @@ from pdvg_service.engine.analysis.clearance.passage import chart_at
 from pdvg_service.engine.analysis.clearance.search import ClearanceSearch, Goal, pinches_at
 from pdvg_service.engine.analysis.clearance.watch import rule_of
 from pdvg_service.engine.analysis.evaluation import Evaluator
-from pdvg_service.engine.filter.navigator import Filter
 from pdvg_service.engine.filter.snapshot import SNAPSHOT
-from pdvg_service.engine.filter.spans import span_blocks
+from pdvg_service.engine.filter.spans import FlightSpans
 from pdvg_service.engine.planning.draft import directions, leg_lengths
 from pdvg_service.engine.planning.surface.plane import Layout, Plane
 from pdvg_service.engine.trajectory.motion import Flight, Motion
@@ -88,12 +87,12 @@ class Berth:
             return []
         return [self._airspace.subjects[pinch.solid][1]]
 
-    def examine(self, layout: Layout, nav: Filter) -> tuple[list[Violation], Pinches]:
+    def examine(self, layout: Layout, spans: FlightSpans) -> tuple[list[Violation], Pinches]:
         """Where a flight is in a forbidden region or too near one, and where it is tightest."""
-        evaluator, control, flight = self._evaluator, self._evaluator.control, layout.flight
+        nav, control, flight = spans.nav, self._evaluator.control, layout.flight
         motion = self._airspace.among_regions(flight).motion
         search = ClearanceSearch(self._boundaries, self._rule, self._goal, motion, nav, control)
-        for block in span_blocks(nav, evaluator.navigator.initial, control):
+        for block in spans:
             search.add(block)
         listed = search.listed()
         on_walls, is_broken = listed["toward"].any(axis=1), listed["slack"] < -self._airspace.touch

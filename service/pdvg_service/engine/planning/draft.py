@@ -39,6 +39,8 @@ class Draft:
     def distinct(self) -> "Draft":
         """The draft without the waypoints that repeat a neighbour. Stops are always kept."""
         close = leg_lengths(self.points) <= 2 * SAME_POINT
+        if not close.any():
+            return self
         drop = np.append(False, close) | np.append(close & (self.roles[1:] == STOP), False)
         drop &= self.roles != STOP
         return Draft(self.points[~drop], self.roles[~drop]) if drop.any() else self
@@ -51,7 +53,9 @@ def direction(heading: float) -> Floats:
 
 def directions(headings: Floats) -> Floats:
     """(n, 2) the unit vector along each heading."""
-    return np.column_stack([np.cos(headings), np.sin(headings)])
+    vectors = np.empty((np.size(headings), 2))
+    vectors[:, 0], vectors[:, 1] = np.cos(headings), np.sin(headings)
+    return vectors
 
 
 def norms(vectors: Floats) -> Floats:
@@ -62,7 +66,7 @@ def norms(vectors: Floats) -> Floats:
 
 def leg_lengths(points: Floats) -> Floats:
     """(n - 1,) the distance from each point to the next."""
-    return norms(np.diff(points, axis=0))
+    return norms(points[1:] - points[:-1])
 
 
 def circle(centre: Floats, radius: float, vertices: int) -> Floats:

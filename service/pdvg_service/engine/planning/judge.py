@@ -15,7 +15,7 @@ from pdvg_service.engine.analysis.peaks import PeakSearch
 from pdvg_service.engine.analysis.risk import detections_in_turn
 from pdvg_service.engine.filter.navigator import Filter
 from pdvg_service.engine.filter.snapshot import SNAPSHOT
-from pdvg_service.engine.filter.spans import SpanBlock, snapshots_at, span_blocks
+from pdvg_service.engine.filter.spans import FlightSpans, SpanBlock, snapshots_at
 from pdvg_service.engine.planning.berth import NO_PINCHES, Berth
 from pdvg_service.engine.planning.corners import is_well_formed
 from pdvg_service.engine.planning.displacements import (
@@ -33,7 +33,7 @@ from pdvg_service.engine.planning.trial import RiskPeaks, Trial
 from pdvg_service.engine.trajectory.fillet import STRAIGHT
 from pdvg_service.engine.trajectory.motion import Flight
 from pdvg_service.engine.trajectory.route import PIECES_PER_LEG, Legs, measure_legs, turn_limits
-from pdvg_service.engine.types.arrays import Floats, Ints, joined
+from pdvg_service.engine.types.arrays import Bools, Floats, Ints, joined
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.errors import WorkLimitExceeded
 from pdvg_service.engine.types.inputs import PlanningTask
@@ -72,6 +72,8 @@ class Judge:
         self.work = 0.0
         """So far, in small trials. Unlike time, it is the same on every run and every machine."""
         self._withstood: Legs | None = None
+        self._last_valid: tuple[Flight, FlightSpans] | None = None
+        """It is nearly always the next to be confirmed."""
         self.berth: Berth | None = None
         """Present if there is a clearance to hold, and a region to hold it from."""
         if scenario.clearance and self.evaluator.airspace.subjects:
@@ -140,9 +142,9 @@ class Judge:
         control, layout = self._control, self.surface.lay(draft.points)
         legs, flight = layout.legs, layout.flight
         self._check_duration(flight.duration, _DRAFT_LEEWAY)
-        nav = self.evaluator.filter_on(flight)
+        spans = self.evaluator.spans_of(self.evaluator.filter_on(flight))
         if self.berth:
-            incursions, pinches = self.berth.examine(layout, nav)
+            incursions, pinches = self.berth.examine(layout, spans)
         else:
             with control.stage("regions"):
                 incursions, pinches = (
@@ -152,8 +154,10 @@ class Judge:
         is_clear = is_well_formed(legs) and not incursions
         # A trial that is not clear is never confirmed, so its own peak risk is the one reported.
         floor = _NOTED_RISK * self.limit if notes_low_peaks or not is_clear else self.trial_limit
-        peaks, peak_risk = self._risk_peaks(flight, nav, floor)
+        peaks, peak_risk = self._risk_peaks(flight, spans, floor)
         valid = is_clear and peak_risk <= self.trial_limit
+        if valid:
+            self._last_valid = flight, spans
         self.work += (
             1 + len(draft.points) / _WAYPOINTS_PER_WORK + len(peaks.risks) / _PEAKS_PER_WORK
         )
@@ -164,10 +168,14 @@ class Judge:
         if not trial.valid:
             return None
         self._check_duration(trial.flight.duration)
-        nav = self.evaluator.filter_on(trial.flight)
-        clearance = self.evaluator.clearance_watch(trial.flight, nav) if self.berth else None
-        found = self.evaluator.examine(
-            trial.flight, nav, np.empty(0), with_warnings=False, clearance=clearance
+        evaluator, flight = self.evaluator, trial.flight
+        if self._last_valid and self._last_valid[0] is flight:
+            spans = self._last_valid[1]
+        else:
+            spans = evaluator.spans_of(evaluator.filter_on(flight))
+        clearance = evaluator.clearance_watch(flight, spans.nav) if self.berth else None
+        found = evaluator.examine(
+            flight, spans.nav, np.empty(0), with_warnings=False, clearance=clearance, spans=spans
         )
         peak = float(found.peak_values["risk"].max(initial=0.0))
         if (
@@ -178,15 +186,17 @@ class Judge:
             return replace(trial, peak_risk=peak)
         return None
 
-    def _risk_peaks(self, flight: Flight, nav: Filter, floor: float) -> tuple[RiskPeaks, float]:
+    def _risk_peaks(
+        self, flight: Flight, spans: FlightSpans, floor: float
+    ) -> tuple[RiskPeaks, float]:
         """The local peaks above `floor`, and the highest risk of all."""
-        evaluator, control = self.evaluator, self._control
+        evaluator, nav, control = self.evaluator, spans.nav, self._control
         found = [RiskPeaks(np.empty(0, np.int64), np.empty(0, SNAPSHOT), np.empty(0))]
         if not self._scenario.radars:
             return found[0], 0.0
         search = PeakSearch(evaluator.exposure, nav, control)
         highest = 0.0
-        for block in span_blocks(nav, evaluator.navigator.initial, control):
+        for block in spans:
             peaks = search.span_peaks(block, floor, _PEAK_TOLERANCE)
             risks, times = peaks["risk"], peaks["time"]
             highest = max(highest, risks.max())
@@ -219,17 +229,23 @@ def _local_peaks(
 
     Each leg, and each sector of a turn, has maxima of its own, since other waypoints move them.
     """
-    near = np.flatnonzero(risks.max(axis=1) > floor)
+    (near,) = (risks.max(axis=1) > floor).nonzero()
     risks, middles = risks[near], block.snapshots[:, 1]
-    piece = np.searchsorted(flight.part_times, middles["time"], side="right") - 1
-    leg, straight = piece // PIECES_PER_LEG, piece % PIECES_PER_LEG == STRAIGHT
-    sector = np.floor(middles["attitude"][:, 2] / _TURN_PER_PEAK)
-    apart = (np.diff(leg) != 0) | np.diff(straight) | (np.diff(sector) != 0)
+    piece = flight.part_times.searchsorted(middles["time"], side="right") - 1
+    leg, part = np.divmod(piece, PIECES_PER_LEG)
+    straight, sector = part == STRAIGHT, np.floor(middles["attitude"][:, 2] / _TURN_PER_PEAK)
+    apart = _changes(leg) | _changes(straight) | _changes(sector)
     crest = risks > floor
     crest[:, 1:] &= apart | (risks[:, 1:] > risks[:, :-1])
     crest[:, :-1] &= apart | (risks[:, :-1] >= risks[:, 1:])
     # Fixes make a sawtooth of small crests: of those in one piece of a turn, keep the highest.
-    new = np.append(True, apart | (np.diff(piece) != 0))
-    highest = np.maximum.reduceat(risks, np.flatnonzero(new), axis=1)[:, np.cumsum(new) - 1]
-    radar, span = np.nonzero(crest & ((risks == highest) | straight))
+    new = np.concatenate([[True], apart | _changes(piece)])
+    highest = np.maximum.reduceat(risks, new.nonzero()[0], axis=1).take(new.cumsum() - 1, axis=1)
+    radar, span = (crest & ((risks == highest) | straight)).nonzero()
     return near[radar], span
+
+
+def _changes(values: Floats | Ints | Bools) -> Bools:
+    """(n - 1,) whether each value differs from the next."""
+    changes: Bools = values[1:] != values[:-1]
+    return changes

@@ -26,11 +26,11 @@ def lone_points(points: Floats) -> Vertices:
 
 def ring_vertices(ring: Floats) -> Vertices:
     """The vertices of an (n, 2) ring whose first point is not repeated at its end."""
-    to_next = np.roll(ring, -1, axis=0) - ring
+    to_next = np.concatenate([ring[1:], ring[:1]]) - ring
     to_next /= np.hypot(*to_next.T)[:, None]
-    return Vertices(ring, -np.roll(to_next, 1, axis=0), to_next)
+    return Vertices(ring, -np.concatenate([to_next[-1:], to_next[:-1]]), to_next)
 
 
 def joined(parts: Iterable[Vertices]) -> Vertices:
     fields = zip(lone_points(np.empty((0, 2))), *parts, strict=True)
-    return Vertices(*map(np.vstack, fields))
+    return Vertices(*map(np.concatenate, fields))

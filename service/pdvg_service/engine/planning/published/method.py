@@ -47,7 +47,7 @@ def plan_published(problem: Problem) -> tuple[Trial, tuple[Region, ...]]:
         regions = tuple(
             Region(radar.name, polygon.vertices())
             for radar, polygon in zip(problem.scenario.radars, polygons, strict=True)
-            if polygon.ranges.any()
+            if any(polygon.ranges)
         )
         with control.stage("graph"):
             shapes = [shape_of(region) for region in regions]

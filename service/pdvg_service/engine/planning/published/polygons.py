@@ -1,6 +1,7 @@
 """The published method's polygon round each radar, and how it grows."""
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,11 +34,11 @@ class RadarPolygon:
     """A polygon as ranges from its radar, at ascending bearings from north."""
 
     centre: Floats
-    bearings: Floats
-    ranges: Floats
+    bearings: list[float]
+    ranges: list[float]
 
     def vertices(self) -> Floats:
-        return self.centre + self.ranges[:, None] * directions(self.bearings)
+        return self.centre + np.array(self.ranges)[:, None] * directions(np.array(self.bearings))
 
     def push(self, bearing: float, distance: float, spacing: float) -> None:
         """Pushes the nearest of the first vertices, which are `spacing` radians apart, out to a
@@ -51,13 +52,13 @@ class RadarPolygon:
         radius = distance / math.cos(half / 2)
         for slot in (nearest - 1, nearest, nearest + 1):
             at = slot % slots * half
-            i = int(np.searchsorted(self.bearings, at - half / 2))
+            i = bisect_left(self.bearings, at - half / 2)
             if i == len(self.bearings) or self.bearings[i] > at + half / 2:
                 # The bisector of a triangle with sides a and b is 2 a b cos(half) / (a + b) long.
                 a, b = self.ranges[i - 1], self.ranges[i % len(self.ranges)]
                 on_edge = 2 * a * b * math.cos(half) / (a + b) if a + b > 0 else 0.0
-                self.bearings = np.insert(self.bearings, i, at)
-                self.ranges = np.insert(self.ranges, i, on_edge)
+                self.bearings.insert(i, at)
+                self.ranges.insert(i, on_edge)
             self.ranges[i] = max(self.ranges[i], radius)
 
 
@@ -71,10 +72,8 @@ def initial_polygons(problem: Problem) -> list[RadarPolygon]:
     return [
         RadarPolygon(
             radar.position[:2],
-            bearings,
-            np.full(
-                len(bearings), problem.surface.drawn_range(r, _ground_range(problem, r, pd, rcs))
-            ),
+            bearings.tolist(),
+            [problem.surface.drawn_range(r, _ground_range(problem, r, pd, rcs))] * len(bearings),
         )
         for r, radar in enumerate(exposure.radars)
     ]
@@ -131,5 +130,5 @@ def _beside_chords(trial: Trial, times: Floats) -> Floats:
 
 def _ground_range(problem: Problem, index: int, pd: float, rcs: float) -> float:
     radar = problem.exposure.radars[index]
-    height = radar.position[2] + problem.aircraft.altitude
+    height = radar["position"][2] + problem.aircraft.altitude
     return math.sqrt(max(slant_range(radar, pd, rcs) ** 2 - height**2, 0.0))
