@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 import shapely
 
-from pdvg_service.engine.airspace import charting, volumes
+from pdvg_service.engine.airspace import charting, true_rings, volumes
 from pdvg_service.engine.airspace.convex import grown_corners
 from pdvg_service.engine.airspace.edges import edges_of, encloses
 from pdvg_service.engine.airspace.outlines import Side, grown
 from pdvg_service.engine.airspace.regions import TOUCH
-from pdvg_service.engine.models.geodesy import Chart, along
+from pdvg_service.engine.models.geodesy import Chart, Projection, along
 from pdvg_service.engine.trajectory import fly
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.inputs import Route
@@ -82,7 +82,7 @@ def test_a_flight_s_visits_are_the_same_if_shapely_draws_every_region(seed, monk
 
 def test_a_long_edge_is_drawn_by_its_polynomial_as_by_its_geodesic(monkeypatch):
     """Edges of up to 14,000 km, with parallels among them. No polynomial follows the longest."""
-    rng, polynomials, tried, taken = np.random.default_rng(0), charting._polynomials, [], []
+    rng, polynomials, tried, taken = np.random.default_rng(0), true_rings._polynomials, [], []
 
     def counted(edges, chosen, *rest):
         tried.extend(chosen)
@@ -96,7 +96,25 @@ def test_a_long_edge_is_drawn_by_its_polynomial_as_by_its_geodesic(monkeypatch):
             places[1, 0] = places[0, 0]
         chart, rings = Chart(along(centre, rng.uniform(0, 7), 1e6)[0][0]), []
         for way in (counted, lambda *_: []):
-            monkeypatch.setattr(charting, "_polynomials", way)
-            rings.append(charting.true_ring(places, chart.of_places, charting.DRAWING_ERROR))
+            monkeypatch.setattr(true_rings, "_polynomials", way)
+            rings += true_rings.true_rings(places, [3], chart.of_places, charting.DRAWING_ERROR)
         assert np.abs(rings[0] - rings[1]).max() < 0.02 * charting.DRAWING_ERROR
     assert 20 < len(taken) < len(tried)
+
+
+def test_regions_are_charted_together_as_they_are_one_by_one():
+    rng, origin, regions = np.random.default_rng(0), np.array([60.0, 170.0]), []
+    for i, centre in enumerate(rng.normal(0, 1e6, (50, 2))):
+        size = 10 ** rng.uniform(2, 6)
+        circle = Circle(centre, size) if i % 7 == 3 else None
+        ring = np.empty((0, 2)) if circle else random_ring(rng, centre, size, 0.3)
+        holes = tuple(random_ring(rng, centre, size / 20, 0.3) for _ in range(i % 3))
+        regions.append(Region(str(i), ring, circle, holes))
+    planes = Projection(origin), Chart(origin)
+    for region, together in zip(regions, charting.charted(regions, *planes), strict=True):
+        (alone,) = charting.charted([region], *planes)
+        assert together.name == region.name
+        assert (together.circle is None) == (alone.circle is None)
+        rings = ((one.vertices, *one.holes) for one in (together, alone))
+        for ring, expected in zip(*rings, strict=True):
+            np.testing.assert_allclose(ring, expected, rtol=0, atol=1e-5)

@@ -11,7 +11,10 @@ from pdvg._geodesy import Plane
 from pdvg.v1 import geometry_pb2, scenario_pb2
 from pdvg_service.api import ranges
 from pdvg_service.api.problems import Problems, listed
-from pdvg_service.engine.airspace.charting import DRAWING_ERROR, true_ring
+from pdvg_service.engine.airspace.charting import DRAWING_ERROR
+from pdvg_service.engine.airspace.convex import convex_ring, may_bend_by
+from pdvg_service.engine.airspace.true_rings import SAME_LATITUDE, true_rings
+from pdvg_service.engine.models.earth import LEAST_RADIUS
 from pdvg_service.engine.models.geodesy import Projection
 from pdvg_service.engine.types.arrays import Floats
 
@@ -25,6 +28,9 @@ _NEGLIGIBLE_M = 1e-12
 """Taken as 0, since geometric predicates underflow on less."""
 _OUTLINE_SHARE = 1e-6
 """Of a region's size: how closely its outline is drawn to check it."""
+_BENDING_OF_A_PARALLEL = 2.0
+"""Within a quarter of the way round the earth, the projection gives a geodesic a curvature of under
+1 / R. A parallel has tan(latitude) / R of its own, which the projection at most doubles."""
 
 
 def _plain_metres(point: geometry_pb2.Point) -> tuple[float, float] | None:
@@ -159,7 +165,24 @@ class Coordinates:
             return vertices
         projection = Projection(np.array([self.plane.latitude, self.plane.longitude]))
         error = max(_OUTLINE_SHARE * float(np.ptp(vertices, axis=0).max()), DRAWING_ERROR)
-        return true_ring(projection.to_places(vertices), projection.to_plane, error)
+        return true_rings(
+            projection.to_places(vertices), [len(vertices)], projection.to_plane, error
+        )[0]
+
+    def is_plainly_simple(self, vertices: Floats) -> bool:
+        """Whether a ring surely has an area and does not cross itself, told without drawing it."""
+        ring = convex_ring(vertices)
+        if ring is None or not self._is_round or self.plane is None:
+            return ring is not None
+        projection = Projection(np.array([self.plane.latitude, self.plane.longitude]))
+        latitudes = projection.to_places(vertices)[:, 0].tolist()
+        parallels = [
+            a for i, a in enumerate(latitudes) if abs(a - latitudes[i - 1]) < SAME_LATITUDE
+        ]
+        if parallels and max(map(abs, ring.points)) > ranges.MAX_METRES_FROM_ORIGIN / 2:
+            return False  # A parallel could stray to where the projection is far more distorted.
+        tangent = math.tan(math.radians(max(map(abs, parallels), default=0.0)))
+        return may_bend_by(ring, (1 + _BENDING_OF_A_PARALLEL * tangent) / LEAST_RADIUS)
 
     def distances(self, centre: Floats, points: Floats) -> Floats:
         """From one point to each of (n, 2) others, over the scenario's earth."""

@@ -10,7 +10,6 @@ from pdvg.v1 import geometry_pb2
 from pdvg_service.api import ranges
 from pdvg_service.api.coordinates import Coordinates
 from pdvg_service.api.problems import Problems
-from pdvg_service.engine.airspace.convex import convex_ring
 from pdvg_service.engine.types.arrays import Floats
 from pdvg_service.engine.types.scenario import Circle, Region
 
@@ -84,6 +83,8 @@ def _read_ring(
     vertices = coordinates.points(points, lambda i: f"{path}.vertices[{i}]")
     if np.isnan(vertices).any():
         return None
+    if coordinates.is_plainly_simple(vertices):
+        return vertices
     if fault := _fault(coordinates.outline(vertices), thing):
         problems.add(f"{path}.vertices", fault)
         return None
@@ -128,8 +129,6 @@ def _read_holes(
 def _fault(vertices: Floats, thing: str) -> str | None:
     if len(vertices) < 3:
         return f"a {thing} needs at least 3 vertices, not {len(vertices)}"
-    if convex_ring(vertices):
-        return None
     polygon = shapely.polygons(vertices)
     simple = shapely.is_valid(polygon)
     if shapely.area(polygon if simple else shapely.convex_hull(polygon)) < _LEAST_AREA_M2:

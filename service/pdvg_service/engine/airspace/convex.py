@@ -54,3 +54,18 @@ def grown_corners(vertices: Floats, distance: float) -> list[complex] | None:
         ring.points[i - 1] + distance * edge / abs(edge) * (outward - math.tan(abs(turn) / 2))
         for i, (edge, turn) in enumerate(zip(ring.edges, ring.turns, strict=True))
     ]
+
+
+def may_bend_by(ring: ConvexRing, curvature: float) -> bool:
+    """Whether the ring stays simple if its edges become curves of at most this curvature.
+
+    Such a curve's direction is within β of its chord's, where sin β = κ L / 2. If each chord meets
+    the lines from the ring's centre to its ends at more than β, then the curve's bearing from that
+    centre never turns back, and so no two curves meet.
+    """
+    centre = sum(ring.points) / len(ring.points)
+    return all(
+        abs(math.sin(cmath.phase(edge / (point - centre)))) > curvature * abs(edge) / 2
+        for i, edge in enumerate(ring.edges)
+        for point in (ring.points[i - 1], ring.points[i])
+    )

@@ -45,7 +45,8 @@ class Airspace:
         if scenario.earth and (regions := regions_of(scenario)):
             projection = Projection(scenario.earth.origin)
             self.chart = chart = chart_for(regions, projection)
-            scenario = with_regions_redrawn(scenario, lambda one: charted(one, projection, chart))
+            drawn = dict(zip(regions, charted(regions, projection, chart), strict=True))
+            scenario = with_regions_redrawn(scenario, drawn.__getitem__)
             touch = CHART_TOUCH
         self._scenario, self.touch = scenario, touch
         outages = [Volume(region, Side.OUTSIDE) for region in scenario.gps_denied]

@@ -51,7 +51,7 @@ class RegionDrawer:
         if region.circle is None and distances.min() > _FAR_SIDE:
             return None
         try:
-            return charted(region, self._projection, self._chart, self.error_of(region))
+            return charted([region], self._projection, self._chart, self.error_of(region))[0]
         except WorkLimitExceeded:
             return None
 
