@@ -23,7 +23,7 @@ class Part(Enum):
     """The kernels that a kind of call adds to those of an evaluation. Each part has its exercises,
     and about how many kernels they compile, which only paces the progress that is reported."""
 
-    EVALUATION = (("covariance", "evaluation", "risk"), 12)
+    EVALUATION = (("covariance", "evaluation", "reports", "watches", "risk"), 14)
     CLEARANCE = (("clearance",), 1)
     """For a flight that must keep a clearance, or that drifts within reach of a boundary."""
     BUDGET = (("budget",), 5)
@@ -31,7 +31,7 @@ class Part(Enum):
     OCCASIONAL = (("tracking_and_imu_signals", "noisy_track"), 5)
     """Quick ones that few calls need, as are the next."""
     OCCASIONAL_PLANNING = (("drift_and_zones", "lattice", "nulls", "horizons"), 7)
-    PLANNING = (("planning", "risk_gradients", "roadmap"), 9)
+    PLANNING = (("constraints", "planning", "risk_gradients", "roadmap"), 9)
 
     def __init__(self, exercises: tuple[str, ...], kernels: int) -> None:
         self.exercises, self.kernels = exercises, kernels

@@ -8,9 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from pdvg_service.engine.airspace.edges import edges_of
+from pdvg_service.engine.airspace.outlines import WORLD
 from pdvg_service.engine.analysis.evaluation import Evaluator, evaluate
 from pdvg_service.engine.analysis.linearisation import LinearisationWatch
 from pdvg_service.engine.analysis.peaks import PeakSearch
+from pdvg_service.engine.analysis.reporting import pose_covariances
 from pdvg_service.engine.analysis.risk import detections, exposure_of
 from pdvg_service.engine.compiled.simd import LANES
 from pdvg_service.engine.filter.snapshot import SNAPSHOT
@@ -22,6 +25,8 @@ from pdvg_service.engine.planning import plan
 from pdvg_service.engine.planning.detection_range import detection_ranges
 from pdvg_service.engine.planning.problem import Problem
 from pdvg_service.engine.planning.refined.attempts import Attempts
+from pdvg_service.engine.planning.refined.constraints.corner import fill_setback_slopes
+from pdvg_service.engine.planning.refined.constraints.nearest_edge import nearest_edges
 from pdvg_service.engine.planning.refined.constraints.risk_gradient import linearised_peaks
 from pdvg_service.engine.planning.refined.exploration import Exploration
 from pdvg_service.engine.planning.shadows import shallowest_in_spans
@@ -77,9 +82,26 @@ def risk() -> None:
     evaluator = Evaluator(_SCENARIO, control)
     nav = evaluator.filter_on(_flight())
     PeakSearch(evaluator.exposure, nav, control).add(empty_block(0, LANES))
+    detections(evaluator.exposure, np.zeros(0, SNAPSHOT), control)
+
+
+def watches() -> None:
+    """It and the next two are quick, and fill the time of a process that would otherwise wait."""
+    evaluator = Evaluator(_SCENARIO, Control())
     LinearisationWatch(_SCENARIO.radars, evaluator.exposure.radars).add(empty_block(0, LANES))
     evaluator.airspace.solids.come_within(0.0, _flight(), 0.0, 0.0)
-    detections(evaluator.exposure, np.zeros(0, SNAPSHOT), control)
+
+
+def reports() -> None:
+    flight = _flight()
+    pose_covariances(np.zeros(0, SNAPSHOT))
+    flight.states(flight.waypoint_times)
+    flight.velocities(flight.waypoint_times)
+
+
+def constraints() -> None:
+    nearest_edges(edges_of([WORLD]), _ROUTE.waypoints)
+    fill_setback_slopes(np.zeros(0), 0.01, 1e-3, np.zeros(0))
 
 
 def evaluation() -> None:
