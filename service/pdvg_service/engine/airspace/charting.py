@@ -88,16 +88,22 @@ def charted(
         holes = tuple(islice(drawn, len(region.holes)))
         if region.circle is None:
             result.append(replace(region, vertices=next(drawn), holes=holes))
-            continue
-        centre, radius = projection.to_places(region.circle.centre[None]), region.circle.radius
-        _check_reach([region], [1], geodesy.between(chart.centre, centre)[0] + radius)
-        if circle := _as_circle(_rim(centre, radius, _ROUNDNESS_PROBES, chart), error):
-            result.append(replace(region, circle=circle, holes=holes))
         else:
-            sides = math.ceil(math.pi / math.acos(radius / (radius + error)))
-            rim = _rim(centre, radius, sides, chart)
-            result.append(replace(region, vertices=rim, circle=None, holes=holes))
+            outline, circle = _charted_circle(region, region.circle, projection, chart, error)
+            result.append(replace(region, vertices=outline, circle=circle, holes=holes))
     return result
+
+
+def _charted_circle(
+    region: Region, circle: Circle, projection: Projection, chart: Chart, error: float
+) -> tuple[Floats, Circle | None]:
+    """The region's vertices and its circle. It stays a circle if the chart keeps it round."""
+    centre, radius = projection.to_places(circle.centre[None]), circle.radius
+    _check_reach([region], [1], geodesy.between(chart.centre, centre)[0] + radius)
+    if drawn := _as_circle(_rim(centre, radius, _ROUNDNESS_PROBES, chart), error):
+        return region.vertices, drawn
+    sides = math.ceil(math.pi / math.acos(radius / (radius + error)))
+    return _rim(centre, radius, sides, chart), None
 
 
 def _rim(centre: Floats, radius: float, count: int, chart: Chart) -> Floats:
