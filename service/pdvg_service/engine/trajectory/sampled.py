@@ -62,13 +62,16 @@ def fly_samples(
     knots = np.unique(np.concatenate([fit.time, *(curve.cubics.x for curve in fit.curves)]))
     if trajectory.attitude is None:
         knots = _with_knots_in_turns(derived_attitude, knots, control)
-        attitude = _monotone_cubics(knots, derived_attitude(knots), knots)
+        at_knots = derived_attitude(knots)
+        control.check()
+        attitude = _monotone_cubics(knots, at_knots, knots)
     else:
         attitude = _monotone_cubics(fit.time, np.unwrap(trajectory.attitude, axis=0), knots)
     control.check()
 
     starts = knots[:-1]
     smooth = _taylor_terms(fit.path, starts)
+    control.check()
     velocity = np.zeros_like(smooth)
     velocity[..., 1:] = smooth[..., :3] * [3.0, 2.0, 1.0]
     position = smooth + _onto_samples(trajectory, fit, starts)
@@ -109,6 +112,7 @@ def _with_knots_in_turns(
     for _ in range(_HALVINGS):
         middles = (knots[:-1] + knots[1:]) / 2
         halves = np.insert(knots, np.arange(1, len(knots)), middles)
+        control.check()
         change = np.abs(np.diff(attitude_at(halves), axis=0)).max(axis=1)
         control.check()
         coarse = (change[::2] + change[1::2] > _KNOT_ANGLE) & (np.diff(knots) > _SHORTEST_HALVED)

@@ -68,7 +68,9 @@ def fit_track(aircraft: Aircraft, trajectory: Trajectory, control: Control) -> F
     gaps = find_gaps(time, float(np.clip(turning.radius / aircraft.speed, *_SHORTEST_GAP)))
     usual = float(np.median(np.diff(time)[~gaps])) if not gaps.all() else float(time[-1])
 
+    control.check()
     estimated = _estimates(time, position, gaps, usual)
+    control.check()
     given = trajectory.horizontal_noise, trajectory.vertical_noise
     sigmas = [max(found, stated or 0.0) for found, stated in zip(estimated, given, strict=True)]
     hardest = 2 * turning.acceleration + _OUTLIER_ALLOWANCE
