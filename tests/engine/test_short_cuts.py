@@ -8,11 +8,11 @@ from scipy.spatial.transform import Rotation
 
 from pdvg_service.engine.airspace.volumes import Volumes
 from pdvg_service.engine.analysis.evaluation import Evaluator, evaluate
-from pdvg_service.engine.analysis.halving import EDGE_TIME
 from pdvg_service.engine.analysis.peaks import GLIMPSE, PeakSearch
 from pdvg_service.engine.analysis.risk import detections
 from pdvg_service.engine.analysis.sampling import turns_of
 from pdvg_service.engine.analysis.span_bound import EXTENT, join_extents, measure_extent, outlook_of
+from pdvg_service.engine.analysis.stretches import EDGE_TIME
 from pdvg_service.engine.analysis.turn_peaks import TurnPeaks
 from pdvg_service.engine.analysis.view import view
 from pdvg_service.engine.filter.spans import snapshots_at, span_blocks

@@ -161,20 +161,18 @@ class Coordinates:
     def outline(self, vertices: Floats) -> Floats:
         """A ring as it runs in the plane, closely enough to tell whether it crosses itself. On the
         round earth its edges are curves."""
-        if not self._is_round or self.plane is None or len(vertices) < 3:
+        projection = self._bending_projection()
+        if projection is None or len(vertices) < 3:
             return vertices
-        projection = Projection(np.array([self.plane.latitude, self.plane.longitude]))
         error = max(_OUTLINE_SHARE * float(np.ptp(vertices, axis=0).max()), DRAWING_ERROR)
-        return true_rings(
-            projection.to_places(vertices), [len(vertices)], projection.to_plane, error
-        )[0]
+        places = projection.to_places(vertices)
+        return true_rings(places, [len(places)], projection.to_plane, error)[0]
 
     def is_plainly_simple(self, vertices: Floats) -> bool:
         """Whether a ring surely has an area and does not cross itself, told without drawing it."""
-        ring = convex_ring(vertices)
-        if ring is None or not self._is_round or self.plane is None:
+        ring, projection = convex_ring(vertices), self._bending_projection()
+        if ring is None or projection is None:
             return ring is not None
-        projection = Projection(np.array([self.plane.latitude, self.plane.longitude]))
         latitudes = projection.to_places(vertices)[:, 0].tolist()
         parallels = [
             a for i, a in enumerate(latitudes) if abs(a - latitudes[i - 1]) < SAME_LATITUDE
@@ -183,6 +181,12 @@ class Coordinates:
             return False  # A parallel could stray to where the projection is far more distorted.
         tangent = math.tan(math.radians(max(map(abs, parallels), default=0.0)))
         return may_bend_by(ring, (1 + _BENDING_OF_A_PARALLEL * tangent) / LEAST_RADIUS)
+
+    def _bending_projection(self) -> Projection | None:
+        """The projection in which the round earth's edges are curves. None if they are straight."""
+        if not self._is_round or self.plane is None:
+            return None
+        return Projection(np.array([self.plane.latitude, self.plane.longitude]))
 
     def distances(self, centre: Floats, points: Floats) -> Floats:
         """From one point to each of (n, 2) others, over the scenario's earth."""

@@ -8,7 +8,6 @@ import numpy as np
 import shapely
 
 from pdvg_service.engine.airspace.edges import (
-    NO_EDGES,
     Edges,
     Point,
     Shape,
@@ -48,8 +47,7 @@ class Areas:
         return edges_of(list(self.shapes))
 
     def visits(self, flight: Flight, control: Control) -> dict[int, Floats]:
-        edges = self.edges if len(self.shapes) else NO_EDGES
-        return visits_to(edges, len(self.shapes), flight, control, in_profile=self._in_profile)
+        return visits_to(self.edges, len(self.shapes), flight, control, in_profile=self._in_profile)
 
     def times_inside(self, flight: Flight, control: Control) -> Floats:
         """The visits to the first area."""

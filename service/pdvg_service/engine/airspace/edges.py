@@ -36,7 +36,7 @@ def _are_plain_polygons(shapes: Any) -> bool:
 
 
 def edges_of(shapes: list[Shape]) -> Edges:
-    return boxed(*segments_of(shapes))
+    return boxed(*segments_of(shapes)) if shapes else NO_EDGES
 
 
 def segments_of(shapes: list[Shape]) -> tuple[Floats, Ints]:

@@ -16,15 +16,20 @@ from pdvg_service.engine.analysis.shadow import is_hidden, shadow_range
 from pdvg_service.engine.analysis.span_bound import EXTENT, Extent, measure_extent, outlook_of
 from pdvg_service.engine.analysis.span_screen import is_surely_under
 from pdvg_service.engine.analysis.span_shape import coarseness, crests_of_halves, ranges_of_halves
-from pdvg_service.engine.analysis.stretches import StretchLog, add_stretch, empty_log
+from pdvg_service.engine.analysis.stretches import EDGE_TIME, StretchLog, add_stretch, empty_log
 from pdvg_service.engine.analysis.view import view
 from pdvg_service.engine.compiled.jit import inner
 from pdvg_service.engine.compiled.matrices import aligned_empty, copy
 from pdvg_service.engine.compiled.references import by_reference
 from pdvg_service.engine.filter.navigator import Filter
-from pdvg_service.engine.filter.schedule import INSTANT
 from pdvg_service.engine.filter.snapshot import SNAPSHOT, Snapshot
-from pdvg_service.engine.filter.spans import SpanBlock, advance_part, cross_part, is_of_two_cycles
+from pdvg_service.engine.filter.spans import (
+    SHORTEST_PART,
+    SpanBlock,
+    advance_part,
+    cross_part,
+    is_of_two_cycles,
+)
 from pdvg_service.engine.models.cross_sections.interface import Direction
 from pdvg_service.engine.models.radar import Sight
 from pdvg_service.engine.types.arrays import Floats, Ints, Records, record_type
@@ -47,8 +52,6 @@ Look = Any
 _PROGRESS = record_type(work=int, risk_sum=())
 """The sum of all the risks is there to show if any of them was not a number."""
 
-EDGE_TIME = 1e-3
-"""Seconds by which a stretch may start early or end late."""
 _WORK_OF_A_HALVING = 30
 _SHARE_OF_THRESHOLD = 1e-4
 """The most by which a true peak may pass the reported one, as a share of the threshold. It is a
@@ -57,8 +60,6 @@ _ROUNDING = 1e-13
 """But a second difference of less than this share of the risk is only rounding."""
 _NONLINEAR_ROUNDING = 1e-6
 """The same for the nonlinear risk, each value of which is itself the result of a search."""
-_SHORTEST = 8 * INSTANT
-"""Seconds. A part this short is not halved, since the filter could not tell its halves apart."""
 _MAX_DEPTH = 48
 """More halvings than any span needs to become the shortest."""
 
@@ -239,7 +240,7 @@ def _look_at(
     lowest = min(look.risks[0], look.risks[1], look.risks[2])
     # A dip under the threshold between these samples would be too short to be reported.
     is_all_over = lowest >= exposure.threshold and duration <= 2 * workspace.log.join
-    if duration <= _SHORTEST or (is_all_over and look.ceiling <= to_beat) or shallowest > 0.0:
+    if duration <= SHORTEST_PART or (is_all_over and look.ceiling <= to_beat) or shallowest > 0.0:
         look.is_open[0] = look.is_open[1] = False
     else:
         directions = _direction_of(look, 0), during.direction, _direction_of(look, 2)

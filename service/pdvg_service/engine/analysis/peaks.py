@@ -10,7 +10,6 @@ import numpy as np
 
 from pdvg_service.engine.analysis.extents import ExtentCache, Extents, spans_of_batch
 from pdvg_service.engine.analysis.halving import (
-    EDGE_TIME,
     PEAK,
     Goal,
     Workspace,
@@ -22,7 +21,7 @@ from pdvg_service.engine.analysis.halving import (
 )
 from pdvg_service.engine.analysis.risk import NONLINEAR, Exposure
 from pdvg_service.engine.analysis.span_bound import outlook_of
-from pdvg_service.engine.analysis.stretches import Stretch, check_room, stretches_in
+from pdvg_service.engine.analysis.stretches import EDGE_TIME, Stretch, check_room, stretches_in
 from pdvg_service.engine.analysis.view import view
 from pdvg_service.engine.compiled.jit import kernel
 from pdvg_service.engine.filter.navigator import Filter

@@ -8,6 +8,8 @@ from pdvg_service.engine.compiled.jit import inner
 from pdvg_service.engine.types.arrays import Ints, Records, record_type
 from pdvg_service.engine.types.errors import WorkLimitExceeded
 
+EDGE_TIME = 1e-3
+"""Seconds by which a stretch may start early or end late."""
 MAX_STRETCHES = 20_000
 _STRETCH = record_type(radar=int, start=(), end=())
 

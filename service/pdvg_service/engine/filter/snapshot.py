@@ -42,11 +42,6 @@ POSITION_BLOCK, ATTITUDE_BLOCK = 0, 3
 
 
 @inner
-def position_of(snapshot: Snapshot) -> Vector:
-    return vector_of(snapshot.position)
-
-
-@inner
 def to_ned_of(snapshot: Snapshot) -> Matrix:
     return matrix_at(snapshot.to_ned, 0, 0)
 

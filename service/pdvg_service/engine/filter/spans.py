@@ -25,6 +25,7 @@ from pdvg_service.engine.filter.covariance import (
     step_end,
 )
 from pdvg_service.engine.filter.navigator import Filter
+from pdvg_service.engine.filter.schedule import INSTANT
 from pdvg_service.engine.filter.snapshot import (
     SNAPSHOT,
     Snapshot,
@@ -38,6 +39,8 @@ from pdvg_service.engine.types.arrays import Floats, Ints, Records
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.errors import require_finite
 
+SHORTEST_PART = 8 * INSTANT
+"""Seconds. A part this short is not halved, since the filter could not tell its halves apart."""
 _BLOCK = 1024
 
 

@@ -14,14 +14,20 @@ from pdvg_service.engine.airspace import intervals
 from pdvg_service.engine.airspace.boundaries import FAR, Boundaries, Solid
 from pdvg_service.engine.analysis.clearance.passage import Passage, Rule, passage_of
 from pdvg_service.engine.analysis.clearance.survey import Rooms, highest_slack, survey
-from pdvg_service.engine.analysis.stretches import StretchLog, add_stretch, empty_log, stretches_in
+from pdvg_service.engine.analysis.stretches import (
+    EDGE_TIME,
+    StretchLog,
+    add_stretch,
+    empty_log,
+    stretches_in,
+)
 from pdvg_service.engine.compiled.jit import inner, kernel
 from pdvg_service.engine.compiled.matrices import aligned_empty, copy
 from pdvg_service.engine.compiled.references import by_reference
 from pdvg_service.engine.filter.navigator import Filter
 from pdvg_service.engine.filter.schedule import INSTANT
 from pdvg_service.engine.filter.snapshot import SNAPSHOT
-from pdvg_service.engine.filter.spans import SpanBlock, cross_part
+from pdvg_service.engine.filter.spans import SHORTEST_PART, SpanBlock, cross_part
 from pdvg_service.engine.trajectory.motion import Motion
 from pdvg_service.engine.types.arrays import Floats, Ints, Records, record_type
 from pdvg_service.engine.types.control import Control
@@ -34,10 +40,6 @@ Pinch = Any
 
 MAX_HALVINGS = 2_000_000
 """In one flight, which makes some ten seconds of work."""
-_EDGE_TIME = 1e-3
-"""Seconds by which a stretch may start early or end late."""
-_SHORTEST = 8 * INSTANT
-"""Seconds. A span this short is not halved, since the filter could not tell its parts apart."""
 _MAX_DEPTH = 64
 """More halvings than any span needs to become the shortest."""
 _PREVIEW_STRIDE = 8
@@ -104,7 +106,7 @@ class ClearanceSearch:
             goal,
             self.tightest,
             np.empty(_MOST_PINCHES if goal.by_span else 0, PINCH),
-            empty_log(max(nav.schedule.cycle, _EDGE_TIME)),
+            empty_log(max(nav.schedule.cycle, EDGE_TIME)),
             np.zeros(1, _PROGRESS),
             control.stop,
             np.empty(_MAX_DEPTH + 1),
@@ -259,12 +261,12 @@ def _settle(search: _Search, index: int, span: Records, pinch: Pinch, previewing
         return True
     none_left = -boundaries.touch
     is_broken = not min(rooms[0].slack, rooms[1].slack, rooms[2].slack) >= none_left
-    if end - start > _SHORTEST:
+    if end - start > SHORTEST_PART:
         if bound < _to_beat(goal, pinch):
             return False
-        # A change that has been seen is placed to _EDGE_TIME. One that has not must be ruled out.
+        # A change that has been seen is placed to EDGE_TIME. One that has not must be ruled out.
         may_change = goal.for_verdict and bound < none_left <= highest_slack(rooms)
-        if may_change and not (is_broken and end - start <= _EDGE_TIME):
+        if may_change and not (is_broken and end - start <= EDGE_TIME):
             return False
     if goal.for_verdict and is_broken:
         add_stretch(search.log, index, start, end)

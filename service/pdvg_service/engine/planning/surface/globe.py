@@ -215,7 +215,7 @@ def _middle_of(places: Floats) -> Floats:
     flown = np.linspace(0, lengths.sum(), _CENTRING_POINTS)
     legs = np.searchsorted(starts, flown, side="right") - 1
     route = geodesy.along(places[legs], azimuths[legs], flown - starts[legs])[0]
-    ups = geodesy.local_axes(route)[2]
+    ups = geodesy.ups_of(route)
     mean, normal = ups.mean(axis=0), np.linalg.eigh(ups.T @ ups)[1][:, 0]
     choices = np.array([mean / np.linalg.norm(mean), normal, -normal])
     best = (ups @ choices.T).min(axis=0).argmax()
