@@ -1,5 +1,7 @@
-"""Short convex rings, which most regions are. Plain arithmetic checks and grows one in a fifth of
-the time that the calls to shapely take."""
+"""Checks and grows a convex ring of a few vertices, such as a box, by plain arithmetic.
+
+Over so small a shape, shapely spends most of its time in the calls themselves.
+"""
 
 import cmath
 import math

@@ -19,6 +19,7 @@ Draw = Callable[[Floats], Floats]
 SAME_LATITUDE = 1e-9
 """Degrees, which is 0.1 mm. Two vertices are the same distance from a pole but for rounding."""
 _PROBES = np.array([0.25, 0.5, 0.75])
+"""The fractions of an edge at which its bulge is measured."""
 _PROBE_ALLOWANCE = 2.0
 """An edge may bend this much more sharply somewhere than its probes show on the whole."""
 _MANY_CHORDS = 64
@@ -36,35 +37,57 @@ _MOST_VERTICES = 500_000
 
 def true_rings(places: Floats, sizes: Sequence[int], draw: Draw, error: float) -> list[Floats]:
     """Each ring's vertices in the plane, with enough more to follow its edges within `error`.
-    `places` has the rings one after another, and `sizes` says how many vertices each has.
-
-    An arc that leaves its chord by b leaves each of n equal chords by b / n².
-    """
-    every, ends = np.arange(len(places)), np.cumsum(sizes)
-    starts, following = np.concatenate([[0], ends[:-1]]), every + 1
-    following[ends - 1] = starts
+    `places` has the rings one after another, and `sizes` says how many vertices each has."""
+    ring_ends = np.cumsum(sizes)
+    ring_starts = np.concatenate([[0], ring_ends[:-1]])
+    following = np.arange(len(places)) + 1
+    following[ring_ends - 1] = ring_starts
     edges, corners = _Edges(places, places[following]), draw(places)
-    chords = corners[following] - corners
-    probed = draw(edges.at(np.repeat(every, len(_PROBES)), np.tile(_PROBES, len(places))))
-    offsets = probed.reshape(len(places), -1, 2) - corners[:, None]
+    counts = _chords_needed(edges, corners, corners[following], draw, error)
+    if np.add.reduceat(counts, ring_starts).max() > _MOST_VERTICES:
+        raise WorkLimitExceeded("A region has too many long edges to draw on the round earth.")
+    if counts.max() == 1:
+        return np.split(corners, ring_starts[1:])
+    firsts = np.cumsum(counts) - counts
+    points = _starts_of_chords(edges, corners, counts, firsts, draw, error)
+    return np.split(points, firsts[ring_starts[1:]])
+
+
+def _chords_needed(edges: "_Edges", starts: Floats, ends: Floats, draw: Draw, error: float) -> Ints:
+    """How many equal chords follow each edge within `error`, given its two ends in the plane.
+
+    An arc that bulges from its chord by b is 4 b u (1 - u) from it at the fraction u of the way, so
+    each probe gives a value of b. The arc leaves each of n equal chords by b / n².
+    """
+    count, chords = len(starts), ends - starts
+    probed = draw(edges.at(np.arange(count).repeat(len(_PROBES)), np.tile(_PROBES, count)))
+    offsets = probed.reshape(count, -1, 2) - starts[:, None]
     across = offsets[..., 0] * chords[:, None, 1] - offsets[..., 1] * chords[:, None, 0]
     bulges = np.abs(across / (4 * _PROBES * (1 - _PROBES))).max(axis=1)
     bulges /= np.maximum(np.hypot(*chords.T), error)
-    counts = np.maximum(np.ceil(np.sqrt(_PROBE_ALLOWANCE * bulges / error)), 1).astype(np.int64)
-    if np.add.reduceat(counts, starts).max() > _MOST_VERTICES:
-        raise WorkLimitExceeded("A region has too many long edges to draw on the round earth.")
-    if counts.max() == 1:
-        return np.split(corners, starts[1:])
-    owners, firsts = np.repeat(every, counts), np.cumsum(counts) - counts
+    needed = np.maximum(np.ceil(np.sqrt(_PROBE_ALLOWANCE * bulges / error)), 1)
+    counts: Ints = needed.astype(np.int64)
+    return counts
+
+
+def _starts_of_chords(
+    edges: "_Edges", corners: Floats, counts: Ints, firsts: Ints, draw: Draw, error: float
+) -> Floats:
+    """Where every chord starts in the plane. Edge i has counts[i] of them, from row firsts[i] on.
+
+    A long edge takes its points from a polynomial if it can, and the rest are solved exactly.
+    """
+    owners = np.arange(len(counts)).repeat(counts)
     fractions = (np.arange(len(owners)) - firsts[owners]) / counts[owners]
-    points, is_left = np.empty((len(owners), 2)), fractions > 0
-    for i, terms in _polynomials(edges, every[counts > _MANY_CHORDS], draw, error):
-        part = slice(firsts[i], firsts[i] + counts[i])
-        points[part], is_left[part] = _powers(2 * fractions[part] - 1) @ terms, False
-    if is_left.any():
-        points[is_left] = draw(edges.at(owners[is_left], fractions[is_left]))
+    points, is_unsolved = np.empty((len(owners), 2)), fractions > 0
+    for i, terms in _polynomials(edges, np.flatnonzero(counts > _MANY_CHORDS), draw, error):
+        rows = slice(firsts[i], firsts[i] + counts[i])
+        points[rows] = _powers(2 * fractions[rows] - 1) @ terms
+        is_unsolved[rows] = False
+    if is_unsolved.any():
+        points[is_unsolved] = draw(edges.at(owners[is_unsolved], fractions[is_unsolved]))
     points[firsts] = corners  # Exactly, so that regions which share a vertex still do.
-    return np.split(points, firsts[starts[1:]])
+    return points
 
 
 def _polynomials(
@@ -88,7 +111,7 @@ def _polynomials(
 
 
 def _powers(x: Floats) -> Floats:
-    """As `np.vander` in increasing order, but some times quicker."""
+    """(n, terms) 1, x, x² and so on. It is `np.vander`, filled in along the long axis."""
     rows = np.ones((len(_TO_POWERS), len(x)))
     for power in range(1, len(rows)):
         np.multiply(rows[power - 1], x, out=rows[power])

@@ -4,6 +4,10 @@ A span is set aside if its ceiling (`span_bound`) shows that it cannot matter. O
 found at its three snapshots. If the span is short enough for those to show its shape
 (`span_shape`), that bounds the risk in each half. A half that could still hide something is open,
 and is settled in the same way, as a part whose two ends are known already.
+
+A part is the span itself, or a half at any depth. Its three snapshots are its start, its middle and
+its end, so half 0 runs from snapshot 0 to 1, and half 1 from snapshot 1 to 2. The parts that are in
+hand are kept on stacks, and the earlier half is always settled first.
 """
 
 import math
@@ -132,7 +136,7 @@ def settle(
     for k in range(3):
         parts[0, k] = block.snapshots[i, k]
     copy(block.covariances[i], covariances[0, 0])
-    if looks[0].is_open[1]:
+    if looks[0].is_open[1]:  # The late half starts from a covariance that the block does not keep.
         _find_middle(block, nav, covariances[0], parts[0])
     depth = 0
     while depth >= 0 and not must_stop(workspace):
@@ -143,21 +147,22 @@ def settle(
         elif not look.is_open[half] or depth == _MAX_DEPTH:
             _close_half(exposure, r, goal, workspace, part, look, half)
         else:
-            is_whole = _open_half(block, nav, workspace, depth, half)
+            knows_ends = _open_half(block, nav, workspace, depth, half)
             inside, extent = parts[depth + 1], workspace.extents[depth + 1]
             measure_extent(nav.motion, inside, extent)
-            if _look_at(exposure, r, goal, workspace, inside, extent, depth + 1, is_whole, peak):
+            if _look_at(exposure, r, goal, workspace, inside, extent, depth + 1, knows_ends, peak):
                 depth += 1
-                if not is_whole and looks[depth].is_open[1]:
+                if not knows_ends and looks[depth].is_open[1]:
                     _find_middle(block, nav, covariances[depth], inside)
 
 
 @inner
 def _open_half(block: SpanBlock, nav: Filter, workspace: Workspace, depth: int, half: int) -> bool:
-    """Puts one half of a part next on the stacks, and returns whether it went whole.
+    """Puts the next part on the stacks, and returns whether the risks at its ends are known.
 
-    A half that is a single cycle does not. The risk has a sawtooth within it, so each of its steps
-    in turn is a part, with three snapshots of its own.
+    That part is usually the whole half, whose ends have been looked at already. But if the half is
+    a single cycle, the risk has a sawtooth within it. Each call then gives the next of its steps,
+    with three new snapshots.
     """
     look, part = workspace.looks[depth], workspace.snapshots[depth]
     inner_look, inside = workspace.looks[depth + 1], workspace.snapshots[depth + 1]
@@ -178,7 +183,7 @@ def _open_half(block: SpanBlock, nav: Filter, workspace: Workspace, depth: int, 
 
 @inner
 def _find_middle(block: SpanBlock, nav: Filter, covariances: Floats, part: Records) -> None:
-    """Fills in the covariance and the snapshot at the middle of a part, from those at its ends."""
+    """Carries the covariance from the start of a part to its middle, and takes that snapshot."""
     start, end = part[0].time, part[2].time
     copy(covariances[0], covariances[1])
     advance_part(block, nav, covariances[1], start, (start + end) / 2, part[1])
@@ -194,7 +199,7 @@ def _close_half(
     look: Look,
     half: int,
 ) -> None:
-    """It is part of a stretch if the risk is over the threshold at either end."""
+    """Marks a half as settled, and logs it if the risk is over the threshold at either end."""
     if goal.for_verdict and _is_over(exposure, look, half):
         add_stretch(workspace.log, r, part[half].time, part[half + 1].time)
     look.settled_to = part[half + 1].time
