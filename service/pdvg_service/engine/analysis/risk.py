@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdvg_service.engine.analysis.nonlinear.quantile import log_margin
+from pdvg_service.engine.analysis.nonlinear.lending import log_margin_at, margin_address
 from pdvg_service.engine.analysis.shadow import is_hidden
 from pdvg_service.engine.analysis.view import log_snr_sigma, view
 from pdvg_service.engine.compiled.jit import inner, kernel
@@ -43,6 +43,8 @@ class Exposure(NamedTuple):
     multiple: float
     """m, the number of sigmas that the risk allows for."""
     measure: int
+    log_margin: Ints
+    """The address of the compiled function that the nonlinear measure calls."""
 
 
 def exposure_of(scenario: Scenario) -> Exposure:
@@ -53,6 +55,7 @@ def exposure_of(scenario: Scenario) -> Exposure:
         float(limit.threshold),
         float(limit.sigma_multiple),
         limit.measure.value,
+        margin_address(),
     )
 
 
@@ -89,7 +92,9 @@ def risk_sigma(
     nonlinear quantile of S. So whatever works for the quantile risk works for this one too.
     """
     if exposure.measure == NONLINEAR and exposure.multiple > 0.0:
-        margin, work = log_margin(exposure.pattern, radar, snapshot, seen, exposure.multiple)
+        margin, work = log_margin_at(
+            exposure.log_margin, exposure.pattern, radar, snapshot, seen, exposure.multiple
+        )
         return margin / exposure.multiple, work
     return log_snr_sigma(radar, snapshot, seen), 0
 

@@ -1,8 +1,8 @@
 """Lets one kernel call a function whose machine code is in another.
 
-Each kernel is compiled together with all that it calls. The filter is most of the code in several
-kernels, and compiling it again for each would take most of a first run. So one kernel holds it, and
-leaves the address of its function where the others find it.
+Each kernel is compiled together with all that it calls. The filter and the nonlinear risk are most
+of the code in several kernels, and compiling them again for each would take most of a first run. So
+one kernel holds such a function, and leaves its address where the others find it.
 """
 
 import zlib
@@ -22,7 +22,7 @@ _WORD = ir.IntType(64)
 
 
 def _checksum(arguments: Any) -> Any:
-    """Of the arguments as the machine sees them, so that a call with others is refused."""
+    """Of the result and the arguments as the machine sees them, so that a call with others is refused."""
     return _WORD(zlib.crc32(str([str(kind) for kind in arguments]).encode()))
 
 
@@ -34,17 +34,16 @@ def _entries(context: Any, builder: Any, kind: Any, address: Any) -> list[Any]:
 def _keep_address(typing: Any, address: Any, function: Any, arguments: Any) -> Any:
     kinds = tuple(map(types.unliteral, arguments))
     signature = function.get_call_type(typing, kinds, {})
-    if signature.return_type != types.float64:
-        return None
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
-        kind = context.call_conv.get_function_type(types.float64, kinds)
+        kind = context.call_conv.get_function_type(signature.return_type, kinds)
         entry = ir.Function(builder.module, kind, builder.module.get_unique_name("entry"))
         entry.linkage = "internal"
         body = ir.IRBuilder(entry.append_basic_block())
         given = context.call_conv.decode_arguments(body, kinds, entry)
         result = context.get_function(function, signature)(body, given)
-        context.call_conv.return_value(body, result)
+        returned = context.get_return_value(body, signature.return_type, result)
+        context.call_conv.return_value(body, returned)
 
         place, checksum = _entries(context, builder, address, values[0])
         builder.store(builder.ptrtoint(entry, _WORD), place)
@@ -53,10 +52,10 @@ def _keep_address(typing: Any, address: Any, function: Any, arguments: Any) -> A
     return types.none(address, function, arguments), emit
 
 
-def _call_at(_: Any, address: Any, arguments: Any) -> Any:
+def _call_at(_: Any, address: Any, arguments: Any, result: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         convention, kinds = context.call_conv, tuple(arguments)
-        kind = convention.get_function_type(types.float64, kinds)
+        kind = convention.get_function_type(result, kinds)
         place, checksum = map(builder.load, _entries(context, builder, address, values[0]))
         with builder.if_then(builder.icmp_unsigned("!=", checksum, _checksum(kind.args)), False):
             convention.return_user_exc(builder, TypeError, ("No such function has this address.",))
@@ -64,15 +63,14 @@ def _call_at(_: Any, address: Any, arguments: Any) -> Any:
             builder.inttoptr(place, kind.as_pointer()),
             cgutils.unpack_tuple(builder, values[1]),
         )
-        return convention.call_function(builder, function, types.float64, kinds, given)[1]
+        return convention.call_function(builder, function, result, kinds, given)[1]
 
-    return types.float64(address, arguments), emit
+    return result(address, arguments, result), emit
 
 
-keep_address: Callable[[Ints, Callable[..., float], tuple[Any, ...]], None] = intrinsic(
-    _keep_address
-)
-"""Fills in the address of an `inner` function that returns a float, as it is compiled for arguments
-like these. The address holds for as long as the process lives."""
-call_at: Callable[[Ints, tuple[Any, ...]], float] = intrinsic(_call_at)
-"""Calls the function at an address, with a tuple of its arguments."""
+keep_address: Callable[[Ints, Callable[..., Any], tuple[Any, ...]], None] = intrinsic(_keep_address)
+"""Fills in the address of an `inner` function, as it is compiled for arguments like these.
+The address holds for as long as the process lives."""
+call_at: Callable[[Ints, tuple[Any, ...], Any], Any] = intrinsic(_call_at)
+"""Calls the function at an address, with a tuple of its arguments. The last argument is any value
+of the type that the function returns."""

@@ -16,11 +16,16 @@ from numba import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, Flags
 from numba.core.targetconfig import ConfigStack
+from numba.core.typed_passes import NativeLowering
 from numba.core.typing.templates import infer, infer_global, make_overload_template
+
+from pdvg_service.engine.compiled.lowering import DirectLowering
 
 _WRAPPER_PREFIX = "_ZN7cpython"
 _IDLE_PASSES = {
+    "AnnotateTypes",
     "FindLiterallyCalls",
+    "IRLegalization",
     "InlineClosureLikes",
     "InlineInlinables",
     "InlineOverloads",
@@ -32,7 +37,9 @@ _IDLE_PASSES = {
     "WithLifting",
 }
 """They are for what kernels do without: comprehensions, closures, `with`, `raise`, expressions of
-whole arrays, and loops over tuples of mixed types."""
+whole arrays, loops over tuples of mixed types, and releasing variables after their last use."""
+_signatures: dict[Any, Any] = {}
+"""By the type of a function and the types of its arguments."""
 
 
 def register(function: Callable[..., Any], options: dict[str, Any]) -> None:
@@ -46,12 +53,10 @@ def register(function: Callable[..., Any], options: dict[str, Any]) -> None:
 
     class CompiledOnce(base):  # type: ignore[misc,valid-type]
         """Numba would compile it anew for each set of options among its callers, and so once for
-        the kernels and once for other `inner` functions. Only inlining is handed down here."""
+        the kernels and once for other `inner` functions."""
 
         def _get_impl(self, arguments: Any, keywords: Any) -> Any:
-            caller, flags = ConfigStack.top_or_none(), Flags()
-            flags.forceinline = bool(caller and caller.forceinline)
-            with ConfigStack().enter(flags):
+            with ConfigStack().enter(Flags()):
                 return super()._get_impl(arguments, keywords)
 
     infer_global(function, types.Function(infer(CompiledOnce)))
@@ -71,10 +76,38 @@ class _WithoutEnvironments:
         pass
 
 
+class _RememberingTypes:
+    """Numba's typing context, which here works out the signature of each kind of call only once.
+    Numba does so at every operator, several times over, and each time tries all NumPy's loops."""
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, arguments: Any, keywords: Any) -> Any:
+        if keywords:
+            return self._context.resolve_function_type(function, arguments, keywords)
+        call = function, tuple(arguments)
+        if _signatures.get(call) is None:
+            _signatures[call] = self._context.resolve_function_type(*call, {})
+        return _signatures[call]
+
+
 class _LeanCompiler(Compiler):  # type: ignore[misc]
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.state.typingctx = _RememberingTypes(self.state.typingctx)
+        self.state.targetctx.typing_context = self.state.typingctx
+
     def define_pipelines(self) -> Any:
         (pipeline,) = super().define_pipelines()
-        pipeline.passes = [one for one in pipeline.passes if one[0].__name__ not in _IDLE_PASSES]
+        pipeline.passes = [
+            (DirectLowering if step is NativeLowering else step, description)
+            for step, description in pipeline.passes
+            if step.__name__ not in _IDLE_PASSES
+        ]
         pipeline.finalize()
         return [pipeline]
 

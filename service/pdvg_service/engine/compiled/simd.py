@@ -16,6 +16,7 @@ from numba.core.imputils import RefType, iternext_impl
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from pdvg_service.engine.compiled.jit import inner
+from pdvg_service.engine.compiled.lowering import entry_address
 from pdvg_service.engine.types.arrays import Floats
 
 LANES = 16
@@ -43,8 +44,7 @@ register_model(_LanesType)(_LanesModel)
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, vector: Any) -> Any:
     """Of the entry at an index, which is not checked."""
-    entries = context.make_array(kind)(context, builder, array)
-    pointer = cgutils.get_item_pointer(context, builder, kind, entries, index, wraparound=False)
+    pointer = entry_address(context, builder, kind, array, index, wraparound=False)
     return builder.bitcast(pointer, vector.as_pointer())
 
 

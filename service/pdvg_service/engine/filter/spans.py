@@ -170,7 +170,8 @@ def cross_part(
     block: SpanBlock, nav: Filter, covariance: Floats, start: float, limit: float, part: Records
 ) -> float:
     """`_cross_span`, for a kernel that divides one of a block's spans into parts."""
-    return call_at(block.crossing, (nav, covariance, start, limit, part))
+    end: float = call_at(block.crossing, (nav, covariance, start, limit, part), start)
+    return end
 
 
 @inner
@@ -178,7 +179,8 @@ def advance_part(
     block: SpanBlock, nav: Filter, covariance: Floats, start: float, end: float, snapshot: Snapshot
 ) -> float:
     """`_advance_to`, for a kernel that reads a block."""
-    return call_at(block.advancing, (nav, covariance, start, end, snapshot))
+    time: float = call_at(block.advancing, (nav, covariance, start, end, snapshot), start)
+    return time
 
 
 @inner

@@ -15,15 +15,18 @@ import numba
 from pdvg_service.engine.compiled import cache
 
 _EXERCISES = f"{__name__}.exercises"
-_RARE_COLLECTIONS = (100_000, 50, 100)
-"""The garbage collector's thresholds while compiling, which makes millions of lasting objects."""
+_SECOND_LONGEST = "risk"
+"""Of the exercises. Only `covariance` takes longer."""
+_RARE_COLLECTIONS = (1_000_000, 50, 100)
+"""The garbage collector's thresholds while compiling. A million objects take some 200 MiB, and each
+process makes fewer than that for a first plan."""
 
 
 class Part(Enum):
     """The kernels that a kind of call adds to those of an evaluation. Each part has its exercises,
     and about how many kernels they compile, which only paces the progress that is reported."""
 
-    EVALUATION = (("covariance", "evaluation", "reports", "watches", "risk"), 14)
+    EVALUATION = (("covariance", "evaluation", "reports", "watches", "risk"), 15)
     CLEARANCE = (("clearance",), 1)
     """For a flight that must keep a clearance, or that drifts within reach of a boundary."""
     BUDGET = (("budget",), 5)
@@ -81,12 +84,17 @@ def rare_collections() -> Iterator[None]:
     try:
         yield
     finally:
+        # This makes them old. Otherwise the next small collection would go through them all.
+        gc.freeze()
+        gc.unfreeze()
         gc.set_threshold(*before)
 
 
 def _exercises_of(parts: Collection[Part]) -> list[str]:
-    """In the order of `Part`. A helper starts from the end, on kernels that need no filter."""
-    return [name for part in Part if part in parts for name in part.exercises]
+    """In the order of `Part`, but for the one on which a helper is to start, from the end. The two
+    longest kernels are then begun first, and the short ones fill the time that is left."""
+    names = [name for part in Part if part in parts for name in part.exercises]
+    return sorted(names, key=lambda name: name == _SECOND_LONGEST)
 
 
 def _mark_compiled(parts: Collection[Part]) -> None:

@@ -16,6 +16,7 @@ from pdvg_service.engine.analysis.peaks import PeakSearch
 from pdvg_service.engine.analysis.reporting import pose_covariances
 from pdvg_service.engine.analysis.risk import detections, exposure_of
 from pdvg_service.engine.compiled.simd import LANES
+from pdvg_service.engine.filter.navigator import Navigator
 from pdvg_service.engine.filter.snapshot import SNAPSHOT
 from pdvg_service.engine.filter.spans import empty_block, snapshots_at, span_blocks
 from pdvg_service.engine.models.cross_sections.ellipsoid import EllipsoidRcs
@@ -64,10 +65,10 @@ def _flight() -> Flight:
 
 
 def covariance() -> None:
-    control = Control()
-    evaluator = Evaluator(_SCENARIO, control)
-    nav = evaluator.filter_on(_flight())
-    for block in span_blocks(nav, evaluator.navigator.initial, control):
+    """The filter takes longest, so nothing that it can do without is compiled before it."""
+    control, navigator = Control(), Navigator(_SCENARIO.navigation, round_earth=False)
+    nav = navigator.on(_flight(), outages=np.empty((0, 2)))
+    for block in span_blocks(nav, navigator.initial, control):
         snapshots_at(nav, block, block.starts[:1].copy(), control)
 
 
