@@ -197,10 +197,13 @@ class Evaluator:
             tuple(violations),
         )
 
-    def evaluate(self, flight: Flight, sampling: Sampling) -> Evaluation:
+    def evaluate(
+        self, flight: Flight, sampling: Sampling, spans: FlightSpans | None = None
+    ) -> Evaluation:
+        """`spans` are the flight's, if the caller has been along them already."""
         control, start = self.control, flight.start_time
         times = self.sample_times(flight, sampling)
-        nav = self.filter_on(flight).sampled_every(times.interval)
+        nav = (spans.nav if spans else self.filter_on(flight)).sampled_every(times.interval)
         clearance = self.clearance_watch(flight, nav)
         found = self.examine(
             flight,
@@ -209,6 +212,7 @@ class Evaluator:
             with_states=sampling.include_error_state,
             turns=times.turns,
             clearance=clearance,
+            spans=spans,
         )
         with control.stage("regions"):
             incursions = self.airspace.incursions(flight, control)

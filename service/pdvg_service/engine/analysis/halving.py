@@ -60,6 +60,9 @@ _WORK_OF_A_HALVING = 30
 _SHARE_OF_THRESHOLD = 1e-4
 """The most by which a true peak may pass the reported one, as a share of the threshold. It is a
 tenth of what is promised."""
+SHARE_OF_GAP = 0.25
+"""See `Goal.exact_from`. The bounds on a span's shape are some eight times too wide on a smooth
+crest, so the peak is usually much nearer than this."""
 _ROUNDING = 1e-13
 """But a second difference of less than this share of the risk is only rounding."""
 _NONLINEAR_ROUNDING = 1e-6
@@ -81,6 +84,9 @@ class Goal(NamedTuple):
     radar_stride: int
     groups: Ints
     """A span whose group is under 0 is left out."""
+    exact_from: float = 0.0
+    """A peak under this may be short of the true one by SHARE_OF_GAP of the gap between the two.
+    So the true one is under this too."""
 
 
 @by_reference
@@ -332,6 +338,8 @@ def cannot_matter(exposure: Exposure, goal: Goal, ceiling: float, peak: Peak) ->
 def _to_beat(exposure: Exposure, goal: Goal, peak: Peak) -> float:
     """The risk that a span must be able to pass, to be worth a search for a higher peak."""
     slack = goal.tolerance * peak.risk
+    if peak.risk > 0.0:
+        slack = max(slack, SHARE_OF_GAP * (goal.exact_from - peak.risk))
     if goal.for_verdict:
         rounding = _NONLINEAR_ROUNDING if exposure.measure == NONLINEAR else _ROUNDING
         slack = max(min(slack, _SHARE_OF_THRESHOLD * exposure.threshold), rounding * peak.risk)

@@ -80,11 +80,14 @@ class PeakSearch:
         one_group = np.zeros(len(block.snapshots), dtype=np.int64)
         return self._run(Goal(_TOLERANCE, 0.0, True, self.peaks, 1, one_group), block)
 
-    def span_peaks(self, block: SpanBlock, floor: float, tolerance: float) -> Records:
-        """(r, n) the PEAK of each span. One that is under `floor` is rough, or has a risk of -1."""
+    def span_peaks(
+        self, block: SpanBlock, floor: float, tolerance: float, exact_from: float = 0.0
+    ) -> Records:
+        """(r, n) the PEAK of each span. One that is under `floor` is rough, or has a risk of -1.
+        One that is under `exact_from` is the rougher, the further under it is."""
         radars, spans = len(self.exposure.radars), len(block.snapshots)
         peaks = no_peaks(radars * spans)
-        self._run(Goal(tolerance, floor, False, peaks, spans, np.arange(spans)), block)
+        self._run(Goal(tolerance, floor, False, peaks, spans, np.arange(spans), exact_from), block)
         return peaks.reshape(radars, spans)
 
     def raise_peaks(self, block: SpanBlock, floor: float, tolerance: float) -> None:

@@ -35,7 +35,7 @@ def plan(
     check_stops(problem)
     method = _plan_as_published if task.method is PlannerMethod.PDVG else plan_refined
     trial, polygons = method(problem)
-    evaluation = problem.judge.evaluator.evaluate(trial.flight, sampling)
+    evaluation = problem.judge.evaluate(trial, sampling)
     if fault := broken_promise(problem, replace(trial, valid=evaluation.valid)):
         raise AssertionError(f"The planner chose a route that cannot be a plan: {fault}.")
     if problem.candidates[-1].waypoints is not trial.waypoints:

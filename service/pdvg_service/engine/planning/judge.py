@@ -36,7 +36,8 @@ from pdvg_service.engine.trajectory.route import PIECES_PER_LEG, Legs, measure_l
 from pdvg_service.engine.types.arrays import Bools, Floats, Ints, joined
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.errors import WorkLimitExceeded
-from pdvg_service.engine.types.inputs import PlanningTask
+from pdvg_service.engine.types.inputs import PlanningTask, Sampling
+from pdvg_service.engine.types.results import Evaluation
 from pdvg_service.engine.types.scenario import Scenario
 
 MARGIN = 1e-3
@@ -46,6 +47,9 @@ _PEAK_TOLERANCE = 1e-4
 _NOTED_RISK = 0.25
 """The share of the limit above which a trial notes a peak. One step seldom lifts a lower one over
 the limit, and if it does, the next trial notes it."""
+_EXACT_RISK = 0.995
+"""The share of the limit under which a trial may find a peak less exactly. A step aims above this,
+so a lower peak does not hold the route, and matters only if the step lifts it."""
 _NOTED_SHADOW = 100e3
 """Metres past a horizon within which a trial notes where it comes nearest."""
 _TURN_PER_PEAK = 0.15
@@ -74,6 +78,8 @@ class Judge:
         self._withstood: Legs | None = None
         self._last_valid: tuple[Flight, FlightSpans] | None = None
         """It is nearly always the next to be confirmed."""
+        self._shortest_confirmed: tuple[Flight, FlightSpans] | None = None
+        """It is nearly always the plan."""
         self.berth: Berth | None = None
         """Present if there is a clearance to hold, and a region to hold it from."""
         if scenario.clearance and self.evaluator.airspace.subjects:
@@ -154,7 +160,8 @@ class Judge:
         is_clear = is_well_formed(legs) and not incursions
         # A trial that is not clear is never confirmed, so its own peak risk is the one reported.
         floor = _NOTED_RISK * self.limit if notes_low_peaks or not is_clear else self.trial_limit
-        peaks, peak_risk = self._risk_peaks(flight, spans, floor)
+        exact_from = _EXACT_RISK * self.limit if is_clear else 0.0
+        peaks, peak_risk = self._risk_peaks(flight, spans, floor, exact_from)
         valid = is_clear and peak_risk <= self.trial_limit
         if valid:
             self._last_valid = flight, spans
@@ -169,10 +176,7 @@ class Judge:
             return None
         self._check_duration(trial.flight.duration)
         evaluator, flight = self.evaluator, trial.flight
-        if self._last_valid and self._last_valid[0] is flight:
-            spans = self._last_valid[1]
-        else:
-            spans = evaluator.spans_of(evaluator.filter_on(flight))
+        spans = self._spans_of(flight)
         clearance = evaluator.clearance_watch(flight, spans.nav) if self.berth else None
         found = evaluator.examine(
             flight, spans.nav, np.empty(0), with_warnings=False, clearance=clearance, spans=spans
@@ -183,11 +187,23 @@ class Judge:
             and not found.stretches
             and not (clearance and clearance.breaches({}))
         ):
+            if not self._shortest_confirmed or flight.length < self._shortest_confirmed[0].length:
+                self._shortest_confirmed = flight, spans
             return replace(trial, peak_risk=peak)
         return None
 
+    def evaluate(self, trial: Trial, sampling: Sampling) -> Evaluation:
+        """What a caller would be told of the same route."""
+        return self.evaluator.evaluate(trial.flight, sampling, self._spans_of(trial.flight))
+
+    def _spans_of(self, flight: Flight) -> FlightSpans:
+        for kept in (self._last_valid, self._shortest_confirmed):
+            if kept and kept[0] is flight:
+                return kept[1]
+        return self.evaluator.spans_of(self.evaluator.filter_on(flight))
+
     def _risk_peaks(
-        self, flight: Flight, spans: FlightSpans, floor: float
+        self, flight: Flight, spans: FlightSpans, floor: float, exact_from: float
     ) -> tuple[RiskPeaks, float]:
         """The local peaks above `floor`, and the highest risk of all."""
         evaluator, nav, control = self.evaluator, spans.nav, self._control
@@ -197,7 +213,7 @@ class Judge:
         search = PeakSearch(evaluator.exposure, nav, control)
         highest = 0.0
         for block in spans:
-            peaks = search.span_peaks(block, floor, _PEAK_TOLERANCE)
+            peaks = search.span_peaks(block, floor, _PEAK_TOLERANCE, exact_from)
             risks, times = peaks["risk"], peaks["time"]
             highest = max(highest, risks.max())
             self.work += len(block.snapshots) / _SPANS_PER_WORK
