@@ -1,5 +1,6 @@
 """The published PDVG method: polygons round the radars grow until the shortest path is valid."""
 
+import math
 from collections import Counter
 
 import numpy as np
@@ -14,6 +15,7 @@ from pdvg_service.engine.planning.free_space import FreeSpace, free_space_of
 from pdvg_service.engine.planning.problem import Problem
 from pdvg_service.engine.planning.published.bends import flown_along_its_chords
 from pdvg_service.engine.planning.published.clearance import clearance_guards, without_near_misses
+from pdvg_service.engine.planning.published.floor import Rival
 from pdvg_service.engine.planning.published.polygons import grow_polygons, initial_polygons
 from pdvg_service.engine.planning.published.shortest_path import shortest_path
 from pdvg_service.engine.planning.trial import Trial
@@ -31,17 +33,20 @@ _GUARD_ROOM = 1.03
 _GUARD_SIDES_PER_QUADRANT = 4
 
 
-def plan_published(problem: Problem) -> tuple[Trial, tuple[Region, ...]]:
+def plan_published(problem: Problem, to_beat: float = math.inf) -> tuple[Trial, tuple[Region, ...]]:
     """The first valid candidate, and the radars' polygons at that iteration.
 
     The paper grows only those polygons. Here a fillet that cuts into a region makes progress too:
     a via point is then flown straight through, and any other corner gets a guard to go round.
+
+    It raises Outclassed as soon as its route is sure to be longer than `to_beat` metres.
     """
     control, polygons = problem.control, initial_polygons(problem)
     guards: list[Shape] = []
     flown_through: list[Floats] = []
     violated: list[str] = []
     previous: Draft | None = None
+    rival = Rival(problem, to_beat)
     for iteration in range(problem.task.max_iterations):
         control.planner_iterations += 1
         regions = tuple(
@@ -57,6 +62,8 @@ def plan_published(problem: Problem) -> tuple[Trial, tuple[Region, ...]]:
             space = free_space_of(problem.airspace.free, shapes + guards + problem.obstacles)
             control.check()
             path = shortest_path(problem.stops, space, control)
+            if path:
+                rival.check(space, path)
             draft = _smoothed(problem, path, flown_through) if path else None
             draft = draft and problem.courses.joined(draft, space)
         if draft is None or (previous and np.array_equal(draft.points, previous.points)):

@@ -12,6 +12,7 @@ from pdvg_service.engine.planning.courses import Senses
 from pdvg_service.engine.planning.draft import Draft
 from pdvg_service.engine.planning.first_turn import EITHER
 from pdvg_service.engine.planning.problem import Problem
+from pdvg_service.engine.planning.published.floor import Outclassed
 from pdvg_service.engine.planning.published.method import plan_published
 from pdvg_service.engine.planning.refined import tuning
 from pdvg_service.engine.planning.refined.diagnosis import violated_subjects, worst_miss
@@ -94,11 +95,11 @@ class Attempts:
             self.past_limit = error
 
     def try_published(self) -> None:
-        """Runs the published method, once only."""
+        """Runs the published method, once only, and for as long as it could beat the best route."""
         if not self._has_tried_published:
             self._has_tried_published = True
-            with suppress(PlanningFailed), self.within_work_limits():
-                self.keep(plan_published(self.problem)[0])
+            with suppress(PlanningFailed, Outclassed), self.within_work_limits():
+                self.keep(plan_published(self.problem, self.bound)[0])
 
     def attempt(self, path: Draft) -> Outcome:
         """Optimises a path of points. If radars then defeat it, or make it much longer, that may be
