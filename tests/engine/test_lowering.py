@@ -55,6 +55,22 @@ def test_an_entry_is_read_from_the_right_place(layout):
             assert ours(*arguments) == theirs(*arguments) == entries(*arguments)
 
 
+def shuffle(records, sources, targets):
+    for i in range(len(sources)):
+        records[targets[i], -1] = records[sources[i], i % 2]
+    records[0][0] = records[-1, 1]
+
+
+def test_a_record_is_copied_whole_even_onto_itself():
+    rng = np.random.default_rng(0)
+    noise = rng.integers(0, 2, 10 * RECORD.itemsize, dtype=np.uint8)
+    ours, expected = (noise.copy().view(RECORD).reshape(5, 2)[::-1] for _ in range(2))
+    sources, targets = np.array([[0, 1, -2, 4], [3, 1, 0, -3]])
+    direct(shuffle)(ours, sources, targets)
+    shuffle(expected, sources, targets)
+    assert ours.tobytes() == expected.tobytes() != noise.tobytes()
+
+
 def arithmetic(a, b):
     total = a
     total += b

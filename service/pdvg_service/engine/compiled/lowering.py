@@ -70,6 +70,16 @@ class _DirectLower(Lower):  # type: ignore[misc]
                 return self.context.cast(self.builder, entry, kind.dtype, result_type)
         return super().lower_expr(result_type, expression)
 
+    def lower_setitem(self, array: Any, index: Any, value: Any, signature: Any) -> None:
+        """Numba copies a record as one value of many bytes, and LLVM then moves each on its own."""
+        kind = self.typeof(value.name)
+        address = self._entry(array, index) if isinstance(kind, types.Record) else None
+        if address is None or kind != self.typeof(array.name).dtype:
+            super().lower_setitem(array, index, value, signature)
+        else:
+            source, one = self.loadvar(value.name), cgutils.intp_t(1)
+            cgutils.raw_memmove(self.builder, address, source, one, kind.size)
+
     def _entry(self, array: Any, index: Any) -> Any:
         """The address of array[index], or None unless that is one entry at signed indices."""
         kind = self.typeof(array.name)
