@@ -47,6 +47,9 @@ _COPIES_OF_RESPONSE = 3.5
 _BYTES_PER_UNREPORTED_SAMPLE = 800
 """A budget and a simulation keep the filter's state at each sample, and report little of it."""
 _BUDGET_SCRATCH_BYTES = 12 * 2**20
+_PLAN_SCRATCH_BYTES = 8 * 2**20
+"""A plan keeps the covariance along two earlier routes while it flies the next."""
+_PLAN_BYTES_PER_RADAR = 64 * 2**10
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +108,10 @@ class PlanJob(Job[pb.PlanPathResponse]):
     """Emits each Candidate."""
 
     task: PlanningTask
+
+    def memory_bytes(self, request_bytes: int) -> int:
+        for_radars = _PLAN_BYTES_PER_RADAR * len(self.scenario.radars)
+        return super().memory_bytes(request_bytes) + _PLAN_SCRATCH_BYTES + for_radars
 
     def _answer(
         self, control: Control, writer: Writer, emit: Emit | None

@@ -124,7 +124,7 @@ def _warm_up(events: SimpleQueue[Event]) -> None:
 
         if not is_compiled():
             logs.log(logging.INFO, "compiling", cache=str(cache.cache_root()))
-        warm_up(processes=compiling_processes())
+        warm_up(processes=compiling_processes(), frugal=True)
         # The compiler's objects are many and stay for good. Scanning them would stall every call.
         gc.collect()
         gc.freeze()

@@ -17,9 +17,11 @@ from pdvg_service.engine.compiled import cache
 _EXERCISES = f"{__name__}.exercises"
 _SECOND_LONGEST = "risk"
 """Of the exercises. Only `covariance` takes longer."""
-_RARE_COLLECTIONS = (1_000_000, 50, 100)
-"""The garbage collector's thresholds while compiling. A million objects take some 200 MiB, and each
-process makes fewer than that for a first plan."""
+_OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
+"""While compiling, which makes millions. Each process makes fewer than this for a first plan."""
+_FRUGAL_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+"""This takes a tenth longer, and some 60 MiB less, which Python would not give back."""
+_COLLECTIONS_BETWEEN_OLDER_ONES = 50, 100
 
 
 class Part(Enum):
@@ -50,11 +52,12 @@ def warm_up(
     *,
     processes: int = 1,
     on_progress: Callable[[float], None] | None = None,
+    frugal: bool = False,
 ) -> None:
     """Afterwards this process has the kernels of `parts`. Any other is compiled when it is called.
 
     If something must be compiled, up to `processes` do it, this one among them. `on_progress` is
-    given the share that is done, from 0 to 1.
+    given the share that is done, from 0 to 1. `frugal` saves memory, for a process that lives on.
     """
     from pdvg_service.engine.warm_up import team
 
@@ -64,7 +67,7 @@ def warm_up(
         if on_progress:
             on_progress(min(compiled, expected - 1) / expected)
 
-    with rare_collections():
+    with rare_collections(frugal=frugal):
         all_were_saved = team.lead(_EXERCISES, _exercises_of(parts), processes, report)
         if not all_were_saved:
             # A kernel that a call compiled for itself would fail that call, as it was being saved.
@@ -78,9 +81,10 @@ def warm_up(
 
 
 @contextmanager
-def rare_collections() -> Iterator[None]:
+def rare_collections(*, frugal: bool = False) -> Iterator[None]:
     before = gc.get_threshold()
-    gc.set_threshold(*_RARE_COLLECTIONS)
+    objects = _FRUGAL_OBJECTS_BETWEEN_COLLECTIONS if frugal else _OBJECTS_BETWEEN_COLLECTIONS
+    gc.set_threshold(objects, *_COLLECTIONS_BETWEEN_OLDER_ONES)
     try:
         yield
     finally:
