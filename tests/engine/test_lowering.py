@@ -1,5 +1,5 @@
-"""The statements that `compiled.lowering` writes directly mean what they do in Python and in numba's
-own compiler."""
+"""The statements that `compiled.lowering` writes directly mean what they do in Python and in
+numba's own compiler."""
 
 import math
 

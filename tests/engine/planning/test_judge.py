@@ -6,11 +6,14 @@ import numpy as np
 import pytest
 
 from benchmarks.fields import make_field
+from pdvg_service.engine.analysis.evaluation import evaluate
+from pdvg_service.engine.analysis.halving import SHARE_OF_GAP
+from pdvg_service.engine.analysis.peaks import PeakSearch
 from pdvg_service.engine.filter import spans
 from pdvg_service.engine.planning.draft import FREE, STOP, Draft
 from pdvg_service.engine.planning.judge import Judge
 from pdvg_service.engine.types.control import Control
-from pdvg_service.engine.types.inputs import PlanningTask
+from pdvg_service.engine.types.inputs import PlanningTask, Sampling
 
 
 def roles_of(points):
@@ -34,6 +37,43 @@ def test_a_trial_for_violations_finds_all_that_a_full_one_does(seed):
         assert quick.peaks.risks[over] == pytest.approx(full.peaks.risks[also_over], rel=1e-4)
         violations += over.sum()
     assert violations
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_trial_finds_a_low_peak_to_a_share_of_its_gap_and_a_high_one_exactly(seed):
+    field = make_field(seed)
+    judge = Judge(field.scenario, PlanningTask(field.route[[0, -1]]), Control())
+    evaluator, flight = judge.evaluator, judge.surface.lay(field.route).flight
+    along = evaluator.spans_of(evaluator.filter_on(flight))
+    search = PeakSearch(evaluator.exposure, along.nav, Control())
+    for block in along:
+        exact = search.span_peaks(block, 0.0, 1e-7)["risk"]
+        for level in np.array([0.5, 0.95, 1.05]) * exact.max():
+            rough = search.span_peaks(block, 0.0, 1e-7, exact_from=level)["risk"]
+            allowed = np.maximum(SHARE_OF_GAP * (level - rough), 2e-7 * exact)
+            assert (np.abs(exact - rough) <= allowed).all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_plan_is_evaluated_from_its_kept_spans_as_from_new_ones(seed):
+    """A longer valid route is confirmed between, as the published method's often is."""
+    field, sampling = make_field(seed), Sampling(interval=7.0)
+    scenario = replace(field.scenario, limit=replace(field.scenario.limit, threshold=0.9))
+    scenario = replace(scenario, no_fly_zones=(), planning_limits=None)
+    judge = Judge(scenario, PlanningTask(field.route[[0, -1]]), Control())
+    shorter, longer = (
+        judge.confirm(judge.fly(Draft(points, roles_of(points))))
+        for points in (field.route[:-1], field.route)
+    )
+    assert shorter.flight.length < longer.flight.length
+    kept, new = (
+        judge.evaluate(shorter, sampling),
+        evaluate(scenario, shorter.flight, sampling, Control()),
+    )
+    assert kept.valid == new.valid
+    assert kept.peak.risk == pytest.approx(new.peak.risk, rel=1e-10)
+    np.testing.assert_allclose(kept.time, new.time, rtol=1e-9)
+    np.testing.assert_allclose(kept.risk, new.risk, rtol=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -22,7 +22,7 @@ _WORD = ir.IntType(64)
 
 
 def _checksum(arguments: Any) -> Any:
-    """Of the result and the arguments as the machine sees them, so that a call with others is refused."""
+    """Of the machine's types for the result and the arguments. A call with others is refused."""
     return _WORD(zlib.crc32(str([str(kind) for kind in arguments]).encode()))
 
 

@@ -1,8 +1,8 @@
 """Turns typed statements into LLVM code directly, where numba's general way is roundabout.
 
 Numba is ready to count references, to catch exceptions and to feed a debugger at each statement.
-Kernels do none of those, and LLVM would throw that code away, but writing and parsing it takes a
-fifth of a first run. The commonest statements are written here without it, and mean the same. Any
+Kernels do none of those, and LLVM would throw that code away, but a first run would wait for it to be
+written and parsed. The commonest statements are written here without it, and mean the same. Any
 other is left to numba. `tests/engine/test_lowering.py` holds the two ways to each other.
 
 These classes are private to numba, which is why pyproject.toml gives numba an upper bound.
@@ -41,7 +41,10 @@ def entry_address(
 
 
 class _DirectLower(Lower):  # type: ignore[misc]
+    """Each method overrides one of numba's, but for `_entry`."""
+
     def lower_block(self, block: Any) -> None:
+        """No variable is released, and no statement is described for a debugger."""
         for statement in block.body:
             self.loc = statement.loc
             if isinstance(statement, ir.Assign):
@@ -51,6 +54,7 @@ class _DirectLower(Lower):  # type: ignore[misc]
                 self.lower_inst(statement)
 
     def storevar(self, value: Any, name: str, argidx: int | None = None) -> None:
+        """A variable that is set once, and read only in that block, needs no place in memory."""
         if name in self._singly_assigned_vars:
             self._blk_local_varmap[name] = value
         else:
@@ -92,17 +96,14 @@ class _DirectLower(Lower):  # type: ignore[misc]
             return None
         value = self.loadvar(index.name)
         indices = cgutils.unpack_tuple(self.builder, value, kind.ndim) if is_tuple else [value]
-        return entry_address(
-            self.context, self.builder, kind, self.loadvar(array.name), indices, True
-        )
+        entries = self.loadvar(array.name)
+        return entry_address(self.context, self.builder, kind, entries, indices, wraparound=True)
 
     def lower_call(self, result_type: Any, expression: Any) -> Any:
         """The callee describes an error in the place that its caller was given for that. As no
         caller has a `try`, it only has to return the same code."""
-        function_type, signature = (
-            self.typeof(expression.func.name),
-            self.fndesc.calltypes[expression],
-        )
+        function_type = self.typeof(expression.func.name)
+        signature = self.fndesc.calltypes[expression]
         is_plain = isinstance(function_type, types.Function)
         callee = _callees.get(function_type.get_impl_key(signature)) if is_plain else None
         if callee is None or isinstance(signature.return_type, types.Optional):

@@ -12,6 +12,7 @@ paths among crowded obstacles of about the size of a turn.
 
 import math
 
+import numpy as np
 import shapely
 
 from pdvg_service.engine.planning.corners import MAX_TURN, setback
@@ -19,7 +20,7 @@ from pdvg_service.engine.planning.draft import Draft, leg_lengths
 from pdvg_service.engine.planning.free_space import FreeSpace, free_space_of
 from pdvg_service.engine.planning.problem import Problem
 from pdvg_service.engine.planning.published.shortest_path import shortest_path
-from pdvg_service.engine.trajectory.route import turn_limits
+from pdvg_service.engine.trajectory.route import measure_legs, turn_limits
 from pdvg_service.engine.types.arrays import Floats
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.errors import WorkLimitExceeded
@@ -28,6 +29,10 @@ from pdvg_service.engine.types.scenario import Aircraft
 _ALLOWANCE = 0.05
 """Turn radii by which the obstacles are shrunk besides. It is for those edits, and for shapely,
 which may move an outline by a hundredth of the distance by which it grows it."""
+_CAUTION = 2.0
+"""The present path shows only a part of what the floor loses, since others may lose more."""
+_MOST_EDGES = 250
+"""Rounding a space can take a time that grows as the square of these, and cannot be cancelled."""
 _CHORDS_PER_QUADRANT = 2
 """Of a rounded corner. The chords lie within its arc, so they only lower the floor."""
 
@@ -48,34 +53,48 @@ class Rival:
         """Metres by which the last floor was under its path. The next is likely to be so too."""
 
     def check(self, space: FreeSpace, path: Draft) -> None:
-        """Given the graph's shortest path in a space, raises Outclassed if the floor is too high."""
-        problem, length = self._problem, float(leg_lengths(path.points).sum())
-        if length - self._shortfall > self._length:
-            floor = length_floor(problem.aircraft, problem.stops, space, problem.control)
+        """Given the graph's shortest path in a space, raises Outclassed if the floor is too high.
+
+        A floor costs about as much as an iteration, so it is found only if the path is long enough.
+        """
+        if self._length == math.inf or len(space.edges.ends) > _MOST_EDGES:
+            return
+        aircraft, stops = self._problem.aircraft, self._problem.stops
+        legs = measure_legs(aircraft, path.points)
+        length = float(legs.lengths.sum())
+        # Shrinking an obstacle by d shortens a path by d for each radian that it turns round it.
+        expected = _shrinking(aircraft) * np.abs(legs.turns).sum() + _cut_at_vias(aircraft, stops)
+        if length - max(_CAUTION * expected, self._shortfall) > self._length:
+            floor = length_floor(aircraft, stops, space, self._problem.control)
             if floor > self._length:
                 raise Outclassed
             self._shortfall = length - floor
 
 
 def length_floor(aircraft: Aircraft, stops: Floats, space: FreeSpace, control: Control) -> float:
-    """Metres, for a flight along any path through the stops that keeps to the space.
-
-    Clothoids of length L take a fillet further in than an arc of radius R alone, by L² / (24 R)
-    times sec(Δ/2). That secant is at most 2 for a corner Δ of up to MAX_TURN.
-    """
-    curvature, rate = turn_limits(aircraft)
-    radius, clothoid = 1 / curvature, curvature / rate
-    shrinking = clothoid**2 / (12 * radius) + _ALLOWANCE * radius
-    widened = shapely.buffer(space.shape, radius + shrinking, join_style="mitre")
+    """Metres, for a flight along any path through the stops that keeps to the space. It is 0 where
+    none can be found."""
+    radius = 1 / turn_limits(aircraft)[0]
+    widened = shapely.buffer(space.shape, radius + _shrinking(aircraft), join_style="mitre")
     control.check()
     rounded = shapely.buffer(widened, -radius, quad_segs=_CHORDS_PER_QUADRANT)
     control.check()
+    if not shapely.covers(rounded, space.shape):  # Shapely can lose a part of a tangled outline.
+        return 0.0
     try:
         path = shortest_path(stops, free_space_of(rounded), control)
     except WorkLimitExceeded:  # Rounded corners are more nodes than the method's own graph has.
         path = None
-    if path is None:
-        return 0.0
-    # The corner at a via point is cut too, although no obstacle is in it.
-    cut_at_vias = 2 * setback(aircraft, MAX_TURN) * (len(stops) - 2)
-    return float(leg_lengths(path.points).sum()) - cut_at_vias
+    return float(leg_lengths(path.points).sum()) - _cut_at_vias(aircraft, stops) if path else 0.0
+
+
+def _shrinking(aircraft: Aircraft) -> float:
+    """Metres. Clothoids of length L take a fillet further in than an arc of radius R alone, by
+    L² / (24 R) times sec(Δ/2). That secant is at most 2 for a corner Δ of up to MAX_TURN."""
+    curvature, rate = turn_limits(aircraft)
+    return (curvature / rate) ** 2 * curvature / 12 + _ALLOWANCE / curvature
+
+
+def _cut_at_vias(aircraft: Aircraft, stops: Floats) -> float:
+    """The corner at a via point is cut too, although no obstacle is in it."""
+    return 2 * setback(aircraft, MAX_TURN) * (len(stops) - 2)
