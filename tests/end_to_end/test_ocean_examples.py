@@ -20,12 +20,9 @@ def test_only_the_better_imu_crosses_the_outage(client, name, length, crosses_th
     plan = client.plan_path(scenario)
     assert plan.evaluation.length_m == pytest.approx(length, rel=0.005)
     assert any(plan.evaluation.covariance.gps_denied) == crosses_the_outage
-    # The route meets the limit many times. Whichever is highest may be late in the outage, where
-    # the sigma of P_D is large, and that alone is then warned of.
-    peaks = [series.peak for series in plan.evaluation.detections]
-    is_convex = any(peak.pd > 1e-3 and peak.pd_sigma > 0.35 * peak.pd for peak in peaks)
+    # Late in the outage the sigma of P_D is large, and that alone is warned of.
     warned = ["The true sigma is larger" in each.message for each in plan.evaluation.warnings]
-    assert warned == [True] * is_convex
+    assert warned == [True] * crosses_the_outage
 
     in_degrees = [
         pdvg.Point(latitude_deg=point.latitude_deg, longitude_deg=point.longitude_deg)

@@ -4,8 +4,9 @@ import numpy as np
 
 from pdvg_service.engine.airspace.regions import Airspace
 from pdvg_service.engine.analysis.clearance.watch import ClearanceWatch
+from pdvg_service.engine.analysis.convexity import ConvexityWatch
 from pdvg_service.engine.analysis.findings import Assessment, Findings, Instants
-from pdvg_service.engine.analysis.linearisation import LinearisationWatch, convexity_warnings
+from pdvg_service.engine.analysis.linearisation import LinearisationWatch
 from pdvg_service.engine.analysis.nonlinear_check import NonlinearCheck
 from pdvg_service.engine.analysis.peaks import PeakSearch
 from pdvg_service.engine.analysis.reporting import (
@@ -100,6 +101,7 @@ class Evaluator:
         search = PeakSearch(exposure, nav, control)
         in_turns = TurnPeaks(turns, search)
         watch = LinearisationWatch(radars, exposure.radars)
+        convexity = ConvexityWatch(self.scenario, exposure)
         wants_check = with_warnings and radars and exposure.measure != NONLINEAR
         check = NonlinearCheck(self.scenario, search) if wants_check else None
         size = nav.size if with_states else 0
@@ -109,13 +111,16 @@ class Evaluator:
         done = 0
         for block in spans:
             known, known_in_turns = search.peaks["risk"].copy(), in_turns.peaks["risk"].copy()
-            in_turns.add(block, search.add(block))
+            glimpses = search.add(block)
+            in_turns.add(block, glimpses)
             if clearance:
                 clearance.add(block)
             if with_warnings:
                 watch.add(block)
-            if check and search.peaks["risk"].max() < exposure.threshold:
-                check.add(block)
+            if with_warnings and radars and search.peaks["risk"].max() < exposure.threshold:
+                convexity.add(block, glimpses)
+                if check:
+                    check.add(block)
             with control.stage("samples"):
                 self._keep_risen(nav, block, search.peaks, known, peaks)
                 if len(turns):
@@ -135,7 +140,7 @@ class Evaluator:
             nonlinear = check.warning_if_passed(flight.start_time)
         warnings = watch.warnings(flight.start_time, nonlinear)
         if with_warnings:
-            warnings += convexity_warnings(self.scenario, values["pd"], values["pd_sigma"])
+            warnings += convexity.warnings(values, flight.start_time, passed=not stretches)
         if len(turns):
             turn_peaks = turn_peaks.at(in_turns.by_risk(search.peaks))
         return Findings(samples, peaks, values, turn_peaks, stretches, warnings)

@@ -16,33 +16,13 @@ from pdvg_service.engine.filter.snapshot import (
 )
 from pdvg_service.engine.filter.spans import SpanBlock
 from pdvg_service.engine.models.radar import MIN_RANGE, RadarRecord
-from pdvg_service.engine.types.arrays import Floats, Records, record_type
-from pdvg_service.engine.types.scenario import Radar, RiskMeasure, Scenario
+from pdvg_service.engine.types.arrays import Records, record_type
+from pdvg_service.engine.types.scenario import Radar
 
 MAX_SHARE_OF_RANGE = 0.05
 MAX_ATTITUDE_SIGMA = math.radians(5.0)
-MAX_SHARE_OF_PD = 0.35
-"""P_D is convex: with a sigma of about this share of it, the true sigma is a tenth larger."""
-_NEGLIGIBLE_PD = 1e-3
 _EXCESS = record_type(worst=(), first_time=(), last_time=())
 """The worst value past a limit, and the first and last time that the limit was passed."""
-
-
-def convexity_warnings(scenario: Scenario, pd: Floats, pd_sigma: Floats) -> tuple[str, ...]:
-    """From P_D and its sigma at each radar's peak."""
-    shares = np.divide(pd_sigma, pd, out=np.zeros(len(pd)), where=pd > _NEGLIGIBLE_PD)
-    if not (shares > MAX_SHARE_OF_PD).any():
-        return ()
-    warning = (
-        f"At the peak for {scenario.radars[int(shares.argmax())].name}, the sigma of P_D is "
-        f"{shares.max():.0%} of P_D. The true sigma is larger"
-    )
-    if scenario.limit.measure is RiskMeasure.LINEAR:
-        warning += (
-            ", and the linear risk understates the tail: use the quantile or the nonlinear "
-            "measure, or check by Monte Carlo"
-        )
-    return (f"{warning}.",)
 
 
 class LinearisationWatch:

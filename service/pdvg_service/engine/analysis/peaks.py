@@ -30,9 +30,15 @@ from pdvg_service.engine.types.arrays import Ints, Records, record_type
 from pdvg_service.engine.types.control import Control
 from pdvg_service.engine.types.errors import WorkLimitExceeded, require_finite
 
-GLIMPSE = record_type(risk=(), time=(), ceiling=())
-"""What a search saw of one span before it halved any, over all radars: the highest risk and its
-time, or zeros, and a risk that no peak within the span passes."""
+GLIMPSE = record_type(
+    # The highest risk that it saw, and where. All four are zero if it looked at none.
+    risk=(),
+    time=(),
+    radar=int,
+    snapshot=int,  # Which of the span's three.
+    ceiling=(),  # No peak within the span is higher.
+)
+"""What a search saw of one span before it halved any, over all radars."""
 _NO_PEAK = np.array([(-1.0, -1.0)], PEAK)
 
 MAX_WORK = 90_000_000
@@ -165,3 +171,4 @@ def _search_block(
                 for k in range(3 if look.is_sampled else 0):
                     if look.risks[k] > glimpse.risk:
                         glimpse.risk, glimpse.time = look.risks[k], spans[i, k].time
+                        glimpse.radar, glimpse.snapshot = r, k
