@@ -10,6 +10,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack
+from functools import partial
 from statistics import median
 
 from benchmarks.speed_cases import ROOT, ROUTE, SCENARIO
@@ -36,7 +37,8 @@ def times_native(turns: int) -> Iterator[tuple[str, float]]:
     with ExitStack() as stack:
         workers = []
         for variables in [{}, *settings]:
-            worker = subprocess.Popen(
+            start = partial(
+                subprocess.Popen,
                 [sys.executable, "-m", __spec__.name],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
@@ -44,8 +46,12 @@ def times_native(turns: int) -> Iterator[tuple[str, float]]:
                 cwd=ROOT,
                 env=plain | variables | {"OPENBLAS_NUM_THREADS": "1"},
             )
-            workers.append(stack.enter_context(worker))
-            _take_turn(worker)  # One compiles at a time, since they share the cache's index files.
+            # A process that has compiled is slower afterwards, and the image's server has not.
+            # One compiles at a time, since they share the cache's index files.
+            with start() as compiler:
+                _take_turn(compiler)
+            workers.append(worker := stack.enter_context(start()))
+            _take_turn(worker)
             if sys.platform == "linux":
                 os.sched_setaffinity(worker.pid, [min(os.sched_getaffinity(0))])
         seconds = [[_take_turn(worker) for worker in workers] for _ in range(turns)]

@@ -26,10 +26,19 @@ from pdvg_service.server import planner
 from tests.servers import ServerProcess, clean_environment
 
 Call = Callable[[], object]
+ROUNDS = 5
+"""Of a row, with B timed between them. A shared machine's pace can change by half in a second."""
 
 
 def report(what: str, measured: str) -> None:
     print(f"| {what} | {measured} |", flush=True)
+
+
+def print_time(what: str, seconds: float, share_of_b: float) -> None:
+    if share_of_b < 1 / 2:
+        report(what, f"{1e3 * seconds:.1f} ms, B / {1 / share_of_b:.1f}")
+    else:
+        report(what, f"{seconds:.2f} s, {share_of_b:.2f} B")
 
 
 def seconds_of(call: Call) -> float:
@@ -47,7 +56,7 @@ class Bench:
         flight = client.evaluate_path(SCENARIO, ROUTE, sampling=each_second)
         self._baseline = Baseline(Navigation(TACTICAL_IMU), flight)
         self.baselines = [self._baseline.seconds()]
-        """Each timing of B so far. A shared machine's pace drifts, so there is one between rows."""
+        """Each timing of B so far. A shared machine's pace drifts, so there are many."""
 
     def time_baseline(self) -> None:
         self.baselines.append(self._baseline.seconds())
@@ -65,16 +74,19 @@ class Bench:
         other()
         return median(seconds_of(call) / seconds_of(other) for _ in range(self.count(repeats)))
 
-    def report_time(self, what: str, seconds: float) -> None:
-        self.time_baseline()
-        b = mean(self.baselines[-2:])
-        if seconds < b / 2:
-            report(what, f"{1e3 * seconds:.1f} ms, B / {b / seconds:.1f}")
-        else:
-            report(what, f"{seconds:.2f} s, {seconds / b:.2f} B")
+    def report_time(self, what: str, *timings: Callable[[], float]) -> None:
+        """Each timing is set against the B before it and the B after it. It gives the medians."""
+        seconds, shares = [], []
+        for timing in timings:
+            seconds.append(timing())
+            self.time_baseline()
+            shares.append(seconds[-1] / mean(self.baselines[-2:]))
+        print_time(what, median(seconds), median(shares))
 
-    def row(self, what: str, call: Call, repeats: int) -> None:
-        self.report_time(what, self.timed(call, repeats))
+    def row(self, what: str, call: Call, repeats: int, items: int = 1) -> None:
+        """`items` share the time of each call."""
+        rounds = [lambda: self.timed(call, repeats) / items] * self.count(ROUNDS)
+        self.report_time(what, *rounds)
 
     def evaluation(self, scenario: pdvg.Scenario) -> Call:
         return partial(self.client.evaluate_path, scenario, ROUTE)
@@ -85,19 +97,19 @@ class Bench:
 
     def evaluations(self, routes: list[pdvg.Route]) -> None:
         plain = self.evaluation(SCENARIO)
-        self.row("`EvaluatePath`", plain, 200)
-        each = self.timed(self.batch(routes), 7) / len(routes)
-        self.report_time(f"`EvaluateRoutes`, for each of {len(routes)} unlike routes", each)
-        each = self.timed(partial(self.client.evaluate_routes, SCENARIO, routes), 7) / len(routes)
-        self.report_time("the same, as the SDK splits them over the workers", each)
+        self.row("`EvaluatePath`", plain, 80)
+        count, split = len(routes), partial(self.client.evaluate_routes, SCENARIO, routes)
+        what = f"`EvaluateRoutes`, for each of {count} unlike routes"
+        self.row(what, self.batch(routes), 2, count)
+        self.row("the same, as the SDK splits them over the workers", split, 3, count)
         round_earth = self.evaluation(cases.on_wgs84())
-        self.row("`EvaluatePath` on WGS 84, with an altimeter bias", round_earth, 30)
+        self.row("`EvaluatePath` on WGS 84, with an altimeter bias", round_earth, 20)
         slower = self.ratio(self.evaluation(cases.nonlinear()), plain, 50)
         report("`EvaluatePath` by the nonlinear measure", f"{slower:.2f} times the linear one")
         for stated, words in ((True, "stated"), (False, "not stated")):
             track = cases.noisy_track(noise_is_stated=stated)
             call = partial(self.client.evaluate_path, SCENARIO, track)
-            self.row(f"a noisy 10-hour track sampled every second, its noise {words}", call, 3)
+            self.row(f"a noisy 10-hour track sampled every second, its noise {words}", call, 1)
 
     def budgets(self) -> None:
         for when, time_s in (
@@ -106,22 +118,24 @@ class Bench:
             ("the end of the flight", REFERENCE["time_s"][-1]),
         ):
             call = partial(self.client.error_budget, SCENARIO, ROUTE, time_s=time_s)
-            self.row(f"`ErrorBudget` at {when}", call, 50)
+            self.row(f"`ErrorBudget` at {when}", call, 20)
 
     def plans(self) -> None:
         plan, published = self.client.plan_path, pdvg.PlannerOptions(method="PLANNER_METHOD_PDVG")
-        self.row("`PlanPath`, published", partial(plan, SCENARIO, options=published), 30)
+        self.row("`PlanPath`, published", partial(plan, SCENARIO, options=published), 15)
         self.row("`PlanPath`, refined", partial(plan, SCENARIO), 15)
-        self.row("`PlanPath` on WGS 84, with an altimeter bias", partial(plan, cases.on_wgs84()), 5)
+        self.row("`PlanPath` on WGS 84, with an altimeter bias", partial(plan, cases.on_wgs84()), 3)
         fields = [cases.hundred_radars(seed) for seed in range(self.count(5))]
         crowded = [self.timed(partial(plan, field), 1) for field in fields]
+        self.time_baseline()
+        b = mean(self.baselines[-2:])
         what = f"refined plan among 100 radars, median of {len(fields)} fields"
-        self.report_time(what, median(crowded))
-        self.report_time("the slowest of those fields", max(crowded))
+        print_time(what, median(crowded), median(crowded) / b)
+        print_time("the slowest of those fields", max(crowded), max(crowded) / b)
 
     def simulation(self) -> None:
         call = partial(self.client.run_monte_carlo, SCENARIO, ROUTE, runs=500)
-        self.row("`RunMonteCarlo`, 500 runs", call, 3)
+        self.row("`RunMonteCarlo`, 500 runs", call, 1)
 
     def scaling(self, routes: list[pdvg.Route]) -> None:
         def report_growth(what: str, slower: float, large: Job[Any], small: Job[Any]) -> None:
@@ -225,11 +239,11 @@ def measure(effort: float, *, with_compiling: bool) -> None:
         share = pool.submit(share_with_the_lock, 4 * effort).result()
     report("the share of an evaluation that holds the interpreter lock", f"{share:.0%}")
     bench.time_baseline()
-    bench.row("`pdvg plan`, whole process", plan_command, 5)
+    bench.row("`pdvg plan`, whole process", plan_command, 1)
     if with_compiling:
         with tempfile.TemporaryDirectory() as empty:
-            seconds = seconds_of(partial(plan_command, PDVG_CACHE_DIR=empty))
-        bench.report_time("the first `pdvg plan` after an install", seconds)
+            first = partial(seconds_of, partial(plan_command, PDVG_CACHE_DIR=empty))
+            bench.report_time("the first `pdvg plan` after an install", first)
         image_rows(effort)
     every = bench.baselines
     print(f"\nB = {median(every):.2f} s, from {min(every):.2f} to {max(every):.2f} s")
