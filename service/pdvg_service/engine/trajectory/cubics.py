@@ -5,6 +5,7 @@ import numpy as np
 from pdvg_service.engine.models.earth import GRAVITY
 from pdvg_service.engine.trajectory.motion import PIECE, STRIDE_ANGLE, Motion
 from pdvg_service.engine.types.arrays import Floats
+from pdvg_service.engine.types.control import Control
 
 _MAX_STRIDES = 64
 _STEADY_CHANGE = 0.004
@@ -47,18 +48,22 @@ def values_at(cubics: Floats, elapsed: Floats) -> Floats:
     return ((cubics[..., 0] * t + cubics[..., 1]) * t + cubics[..., 2]) * t + cubics[..., 3]
 
 
-def motion_of(times: Floats, position: Floats, attitude: Floats, velocity: Floats) -> Motion:
+def motion_of(
+    times: Floats, position: Floats, attitude: Floats, velocity: Floats, control: Control
+) -> Motion:
     """From the n + 1 ends of the pieces and three (n, 3, 4) sets of cubics. Those of the attitude
     must be monotonic."""
     spans = np.diff(times)
     pieces = np.zeros(len(spans), PIECE)
     pieces["acceleration"] = _largest_second_derivative(position, spans)
     pieces["jerk"] = 6 * np.linalg.norm(position[..., 0], axis=1)
+    control.check()
 
     rotation = np.abs(values_at(attitude, spans) - attitude[..., 3]).sum(axis=1)
     jerk = _largest_second_derivative(velocity, spans)
     sweep = rotation + jerk * spans / GRAVITY
     strides = np.clip(np.ceil(sweep / STRIDE_ANGLE), 1, _MAX_STRIDES)
+    control.check()
 
     acceleration = np.linalg.norm(velocity[..., 2], axis=1) + jerk * spans
     slowest = np.linalg.norm(velocity[..., 3], axis=1) - acceleration * spans
@@ -70,6 +75,7 @@ def motion_of(times: Floats, position: Floats, attitude: Floats, velocity: Float
     pieces["stride"] = spans / np.where(pieces["steady"], stretches, strides)
     # One stretch is the whole piece, whatever the rounding and whoever halves the strides.
     pieces["stride"][pieces["steady"] & (stretches == 1)] = np.inf
+    control.check()
 
     cubics = np.ascontiguousarray(np.concatenate([position, attitude, velocity], axis=1))
     return Motion(np.ascontiguousarray(times), pieces, cubics, True, 0.0, 0.0, 0.0)

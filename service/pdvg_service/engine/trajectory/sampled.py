@@ -57,7 +57,9 @@ def fly_samples(
         return velocity
 
     def derived_attitude(times: Floats) -> Floats:
-        return _coordinated(times, air_velocity(times), fit.path(times, 2), aircraft.pitch, still)
+        air, acceleration = air_velocity(times), fit.path(times, 2)
+        control.check()
+        return _coordinated(times, air, acceleration, aircraft.pitch, still)
 
     knots = np.unique(np.concatenate([fit.time, *(curve.cubics.x for curve in fit.curves)]))
     if trajectory.attitude is None:
@@ -74,18 +76,20 @@ def fly_samples(
     control.check()
     velocity = np.zeros_like(smooth)
     velocity[..., 1:] = smooth[..., :3] * [3.0, 2.0, 1.0]
+    control.check()
     position = smooth + _onto_samples(trajectory, fit, starts)
     control.check()
-    motion = motion_of(knots, position, attitude, velocity)
+    motion = motion_of(knots, position, attitude, velocity, control)
+    length, air = _length(fit, knots, control), air_velocity(knots)
     control.check()
     return Flight(
         motion,
-        _length(fit, knots, control),
+        length,
         float(trajectory.time[0]),
         float(trajectory.time[-1]),
         fit.time,
         np.empty(0),
-        track_warnings(aircraft, trajectory, fit, knots, air_velocity(knots), still),
+        track_warnings(aircraft, trajectory, fit, knots, air, still),
     )
 
 

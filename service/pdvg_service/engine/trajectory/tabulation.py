@@ -96,7 +96,7 @@ def tabulate(profile: Profile, control: Control) -> Table:
     last_yaw = values_at(attitude, spans)[:, 2]
     whole_turns = np.round((last_yaw[:-1] - attitude[1:, 2, 3]) / (2 * np.pi))
     attitude[1:, 2, 3] += 2 * np.pi * np.cumsum(whole_turns)
-    motion = motion_of(np.append(0.0, np.cumsum(spans)), position, attitude, velocity)
+    motion = motion_of(np.append(0.0, np.cumsum(spans)), position, attitude, velocity, control)
     distances = np.append(starts, breaks[-1])
     return Table(motion, distances, profile.states(distances))
 

@@ -69,7 +69,7 @@ def fit_track(aircraft: Aircraft, trajectory: Trajectory, control: Control) -> F
     usual = float(np.median(np.diff(time)[~gaps])) if not gaps.all() else float(time[-1])
 
     control.check()
-    estimated = _estimates(time, position, gaps, usual)
+    estimated = _estimates(time, position, gaps, usual, control)
     control.check()
     given = trajectory.horizontal_noise, trajectory.vertical_noise
     sigmas = [max(found, stated or 0.0) for found, stated in zip(estimated, given, strict=True)]
@@ -115,8 +115,11 @@ def _turning_agility(aircraft: Aircraft) -> Agility:
     )
 
 
-def _estimates(time: Floats, position: Floats, gaps: Bools, usual: float) -> tuple[float, float]:
+def _estimates(
+    time: Floats, position: Floats, gaps: Bools, usual: float, control: Control
+) -> tuple[float, float]:
     horizontal = estimate_noise(time, position[:, HORIZONTAL], gaps)
+    control.check()
     spacing = np.median(np.linalg.norm(np.diff(position[:, HORIZONTAL], axis=0), axis=1))
     if usual >= _SLOW_CLOCK and horizontal > _WAYPOINT_SCATTER * spacing:
         return 0.0, 0.0
