@@ -1,7 +1,7 @@
 """Turns typed statements into LLVM code directly, where numba's general way is roundabout.
 
 Numba is ready to count references, to catch exceptions and to feed a debugger at each statement.
-Kernels do none of those, and LLVM would throw that code away, but a first run would wait for it to be
+Kernels do none of those. LLVM would throw that code away, but a first run would wait for it to be
 written and parsed. The commonest statements are written here without it, and mean the same. Any
 other is left to numba. `tests/engine/test_lowering.py` holds the two ways to each other.
 
