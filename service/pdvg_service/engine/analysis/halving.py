@@ -338,7 +338,7 @@ def cannot_matter(exposure: Exposure, goal: Goal, ceiling: float, peak: Peak) ->
 def _to_beat(exposure: Exposure, goal: Goal, peak: Peak) -> float:
     """The risk that a span must be able to pass, to be worth a search for a higher peak."""
     slack = goal.tolerance * peak.risk
-    if peak.risk > 0.0:
+    if peak.risk > 0.0:  # Until a risk has been seen, there is no gap to measure.
         slack = max(slack, SHARE_OF_GAP * (goal.exact_from - peak.risk))
     if goal.for_verdict:
         rounding = _NONLINEAR_ROUNDING if exposure.measure == NONLINEAR else _ROUNDING

@@ -48,8 +48,8 @@ _NOTED_RISK = 0.25
 """The share of the limit above which a trial notes a peak. One step seldom lifts a lower one over
 the limit, and if it does, the next trial notes it."""
 _EXACT_RISK = 0.995
-"""The share of the limit under which a trial may find a peak less exactly. A step aims above this,
-so a lower peak does not hold the route, and matters only if the step lifts it."""
+"""The share of the limit under which a trial may find a peak less exactly. A step usually aims
+above this, so a lower peak does not hold the route, and matters only if the step lifts it."""
 _NOTED_SHADOW = 100e3
 """Metres past a horizon within which a trial notes where it comes nearest."""
 _TURN_PER_PEAK = 0.15

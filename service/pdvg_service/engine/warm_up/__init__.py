@@ -18,9 +18,9 @@ _EXERCISES = f"{__name__}.exercises"
 _SECOND_LONGEST = "risk"
 """Of the exercises. Only `covariance` takes longer."""
 _OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
-"""While compiling, which makes millions. Each process makes fewer than this for a first plan."""
+"""While compiling, which makes millions of objects that each collection would go through."""
 _FRUGAL_OBJECTS_BETWEEN_COLLECTIONS = 100_000
-"""This takes a tenth longer, and some 60 MiB less, which Python would not give back."""
+"""This takes a little longer, and some 80 MiB less, which Python would not give back."""
 _COLLECTIONS_BETWEEN_OLDER_ONES = 50, 100
 
 
