@@ -39,8 +39,8 @@ class ConvexityWatch:
         (spans,) = (glimpses["risk"] >= _CLOSE * self._exposure.threshold).nonzero()
         if len(spans):
             radars = glimpses["radar"][spans]
-            each = block.snapshots.shape[1]
-            snapshots = block.snapshots.take(each * spans + glimpses["snapshot"][spans])
+            places = spans, glimpses["snapshot"][spans]
+            snapshots = block.snapshots.take(np.ravel_multi_index(places, block.snapshots.shape))
             # P_D and its sigma are the same by every measure, and this one is the quickest.
             linear = self._exposure._replace(measure=LINEAR)
             shares = _shares(detections_in_turn(linear, radars, snapshots))

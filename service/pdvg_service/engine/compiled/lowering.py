@@ -44,13 +44,13 @@ class _DirectLower(Lower):  # type: ignore[misc]
     """Each method overrides one of numba's, but for `_entry`."""
 
     def lower_block(self, block: Any) -> None:
-        """No variable is released, and no statement is described for a debugger."""
+        """An assignment is not described for a debugger."""
         for statement in block.body:
             self.loc = statement.loc
             if isinstance(statement, ir.Assign):
                 name = statement.target.name
                 self.storevar(self.lower_assign(self.typeof(name), statement), name)
-            elif not isinstance(statement, ir.Del):
+            else:
                 self.lower_inst(statement)
 
     def storevar(self, value: Any, name: str, argidx: int | None = None) -> None:

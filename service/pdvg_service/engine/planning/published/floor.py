@@ -27,12 +27,14 @@ from pdvg_service.engine.types.errors import WorkLimitExceeded
 from pdvg_service.engine.types.scenario import Aircraft
 
 _ALLOWANCE = 0.05
-"""Turn radii by which the obstacles are shrunk besides. It is for those edits, and for shapely,
-which may move an outline by a hundredth of the distance by which it grows it."""
+"""Every obstacle is also shrunk by this share of the turn radius. It allows for the edits that make
+a path flyable, and for shapely, whose grown outlines may err by a hundredth of their growth."""
 _CAUTION = 2.0
-"""The present path shows only a part of what the floor loses, since others may lose more."""
+"""The floor is expected to lie under the present path by this many times what that path itself
+would lose to the shrinking and the via points. This only decides whether a floor is looked for."""
 _MOST_EDGES = 250
-"""Rounding a space can take a time that grows as the square of these, and cannot be cancelled."""
+"""A free space with more edges gets no floor. Rounding its corners can take seconds, and cannot be
+cancelled meanwhile."""
 _CHORDS_PER_QUADRANT = 2
 """Of a rounded corner. The chords lie within its arc, so they only lower the floor."""
 
@@ -53,9 +55,10 @@ class Rival:
         """Metres by which the last floor was under its path. The next is likely to be so too."""
 
     def check(self, space: FreeSpace, path: Draft) -> None:
-        """Given the graph's shortest path in a space, raises Outclassed if the floor is too high.
+        """Given the graph's shortest path in a space, raises Outclassed if that space's floor is
+        above the rival's length.
 
-        A floor costs about as much as an iteration, so it is found only if the path is long enough.
+        A floor costs about as much as an iteration, so it is found only where that is likely.
         """
         if self._length == math.inf or len(space.edges.ends) > _MOST_EDGES:
             return

@@ -39,7 +39,7 @@ def plan_published(problem: Problem, to_beat: float = math.inf) -> tuple[Trial, 
     The paper grows only those polygons. Here a fillet that cuts into a region makes progress too:
     a via point is then flown straight through, and any other corner gets a guard to go round.
 
-    It raises Outclassed as soon as its route is sure to be longer than `to_beat` metres.
+    It raises Outclassed once the floor under its later routes is above `to_beat` metres.
     """
     control, polygons = problem.control, initial_polygons(problem)
     guards: list[Shape] = []
